@@ -1,0 +1,37 @@
+cmake_minimum_required(VERSION 3.20)
+project(allocfuzz VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Fuzzing and differential testing for memory allocators")
+
+include(CheckCSourceCompiles)
+
+set(ALLOCFUZZ_IS_TOP_LEVEL OFF)
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  set(ALLOCFUZZ_IS_TOP_LEVEL ON)
+endif()
+option(ALLOCFUZZ_TESTS "Build the tests" OFF)
+option(ALLOCFUZZ_WERROR "Treat warnings as errors" ${ALLOCFUZZ_IS_TOP_LEVEL})
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# The harness is optimised in every build type, because its speed is the fuzzer's.
+add_compile_options(-O2 -g -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes
+                    $<$<BOOL:${ALLOCFUZZ_WERROR}>:-Werror>)
+add_compile_definitions(_GNU_SOURCE)
+include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/fuzz/include)
+
+set(CMAKE_REQUIRED_FLAGS -m32)
+check_c_source_compiles("#include <errno.h>\nint main(void) { return errno; }" ALLOCFUZZ_HAVE_32_BIT)
+unset(CMAKE_REQUIRED_FLAGS)
+
+# The build tree has the shape of an installation, so the program finds its parts in one way.
+set(ALLOCFUZZ_LIB_DIR ${PROJECT_BINARY_DIR}/lib/allocfuzz)
+
+add_subdirectory(allocator)
+add_subdirectory(fuzz)
+
+if(ALLOCFUZZ_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,7 @@
+foreach(name dl v7 bins)
+  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.c)
+  if(sources)
+    add_library(allocfuzz_${name} STATIC ${sources})
+    set_target_properties(allocfuzz_${name} PROPERTIES ARCHIVE_OUTPUT_DIRECTORY ${ALLOCFUZZ_LIB_DIR})
+  endif()
+endforeach()

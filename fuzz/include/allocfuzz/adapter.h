@@ -1,0 +1,191 @@
+/* The adapter: how an allocator is presented to allocfuzz.
+ *
+ * Define one `const allocfuzz_adapter allocfuzz_target` with designated initialisers. Only `name`
+ * and `allocate` are required: a member left zero takes its default, and an operation left NULL is
+ * never called. Members are only ever added, so an adapter keeps compiling in later releases.
+ *
+ * Before each trace the globals of every source file go back to their initial values, and all
+ * memory from sbrk, mmap and libc's malloc is taken back. An adapter needs no reset code.
+ */
+#ifndef ALLOCFUZZ_ADAPTER_H
+#define ALLOCFUZZ_ADAPTER_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Where the allocator gets the memory that it hands out. */
+typedef enum {
+    /* sbrk, mmap or libc's malloc, which reach the simulated OS; or its own static array. */
+    ALLOCFUZZ_MEMORY_OS,
+    /* One region, or up to `region_max`, passed to `open`. */
+    ALLOCFUZZ_MEMORY_ARENA,
+    /* Anywhere in the process, by means that cannot be simulated, such as inline system calls.
+     * Each trace then runs in a process of its own. */
+    ALLOCFUZZ_MEMORY_PROCESS,
+} allocfuzz_memory;
+
+/* Guarantees beyond the C standard. Each one switches on a check. */
+enum {
+    /* A refused request leaves ENOMEM in errno. */
+    ALLOCFUZZ_SETS_ERRNO = 1 << 0,
+    /* With every block freed, it serves what it served when new. For memory from the OS: running
+     * the same calls again and again does not take ever more of it. */
+    ALLOCFUZZ_RECOVERS_CAPACITY = 1 << 1,
+    /* With every block freed, it holds at most `retained_max` more OS bytes than when new. */
+    ALLOCFUZZ_RETURNS_MEMORY = 1 << 2,
+    /* Any thread may make any call. Threads take turns, so no two calls overlap. */
+    ALLOCFUZZ_THREAD_SAFE = 1 << 3,
+    /* `release` takes NULL. Without this promise it is never given one. */
+    ALLOCFUZZ_FREES_NULL = 1 << 4,
+    /* It reads no live block but the one that it is resizing or releasing. */
+    ALLOCFUZZ_NEVER_READS_BLOCKS = 1 << 5,
+};
+
+/* What the allocator takes for granted. Each one narrows what is tested. */
+enum {
+    /* No other code moves the program break, so the break has no gaps. */
+    ALLOCFUZZ_OWNS_BREAK = 1 << 0,
+};
+
+enum { ALLOCFUZZ_REGION_LIMIT = 8 };
+
+typedef struct {
+    void *start;
+    size_t size;
+} allocfuzz_region;
+
+/* What one trace runs against. The fuzzer chooses all of it. */
+typedef struct {
+    void *arena; /* not zeroed; NULL unless ALLOCFUZZ_MEMORY_ARENA */
+    size_t arena_size;
+    uint32_t config; /* free bits: derive the allocator's init parameters from them */
+    /* The arena is regions[0]. They ascend, and no two touch. */
+    allocfuzz_region regions[ALLOCFUZZ_REGION_LIMIT];
+    size_t region_count;
+} allocfuzz_env;
+
+typedef enum {
+    ALLOCFUZZ_BLOCK_LIVE,     /* handed out and not yet released */
+    ALLOCFUZZ_BLOCK_FREE,     /* available, or released and waiting in a cache */
+    ALLOCFUZZ_BLOCK_RESERVED, /* kept by the allocator for itself */
+} allocfuzz_block_state;
+
+/* One block of the heap, as the allocator sees it. */
+typedef struct {
+    const void *address; /* of a live block: the pointer that its owner holds */
+    size_t size;         /* bytes from `address`; of a live block, at least what was asked for */
+    allocfuzz_block_state state;
+    unsigned index;    /* a number that goes with the label, such as the bin's; else 0 */
+    const char *label; /* where it is kept, such as "small bin"; a string constant, or NULL */
+} allocfuzz_block;
+
+typedef void allocfuzz_visit(void *visitor, const allocfuzz_block *block);
+
+/* An operation of the allocator's own. Trace text writes it as `call name(first, second)`. */
+typedef struct {
+    const char *name;    /* a C identifier of at most 31 characters */
+    uint64_t first_max;  /* each argument ranges from 0 to its maximum */
+    uint64_t second_max; /* 0 for an argument that is not used */
+    /* The result goes to `specification`. It must leave live blocks alone. */
+    uint64_t (*run)(void *heap, uint64_t first, uint64_t second);
+} allocfuzz_operation;
+
+typedef enum {
+    ALLOCFUZZ_CALL_ALLOCATE,
+    ALLOCFUZZ_CALL_ALLOCATE_ZEROED,
+    ALLOCFUZZ_CALL_ALLOCATE_ALIGNED,
+    ALLOCFUZZ_CALL_REALLOCATE,
+    ALLOCFUZZ_CALL_RELEASE,
+    ALLOCFUZZ_CALL_OPERATION,
+} allocfuzz_call_kind;
+
+/* A call that has just returned and has passed every other check. */
+typedef struct {
+    allocfuzz_call_kind kind;
+    size_t size;       /* bytes asked for; SIZE_MAX if a calloc product overflowed */
+    size_t alignment;  /* of allocate_aligned */
+    void *block;       /* given to reallocate or release; may be NULL */
+    size_t block_size; /* what `block` was last requested with */
+    void *result;
+
+    const allocfuzz_operation *operation; /* with its arguments and result */
+    uint64_t first, second, returned;
+
+    unsigned os_requests; /* for more memory, granted or not */
+    unsigned os_refusals;
+
+    /* What `walk` listed just before and just after the call. Either is NULL where a large heap
+     * is not walked at every call. */
+    const allocfuzz_block *before, *after;
+    size_t before_count, after_count;
+} allocfuzz_call;
+
+/* How a call departs from the specification. All zero if it does not. */
+typedef struct {
+    const char *message;
+    bool spurious_null; /* reported as `spurious-null`; otherwise as `policy` */
+} allocfuzz_departure;
+
+typedef struct {
+    const char *name;
+    allocfuzz_memory memory;
+    unsigned promises;
+    size_t alignment;       /* of every block; default: what C23 asks of malloc for that size */
+    size_t arena_min;       /* default 256 */
+    size_t arena_max;       /* default 1 MiB */
+    size_t arena_alignment; /* default 1: the arena may start at any address */
+
+    /* Makes a fresh heap and returns the `heap` of every other call, or NULL to decline `env`. */
+    void *(*open)(const allocfuzz_env *env);
+    void (*close)(void *heap);
+
+    void *(*allocate)(void *heap, size_t size);
+    void (*release)(void *heap, void *block);
+    void *(*reallocate)(void *heap, void *block, size_t size);
+    void *(*allocate_zeroed)(void *heap, size_t count, size_t size);
+    void *(*allocate_aligned)(void *heap, size_t alignment, size_t size);
+    size_t (*usable_size)(void *heap, void *block);
+
+    /* The allocator's own invariant check: NULL if the heap is sound, else what is wrong.
+     * A message of the form "rule-name: details" gives the finding that rule's name. */
+    const char *(*check)(void *heap);
+
+    /* Like `check`, and also passes every block to `visit`. The live ones must be exactly those
+     * that the trace holds. Address order is fastest. */
+    const char *(*walk)(void *heap, allocfuzz_visit *visit, void *visitor);
+
+    /* Sized free: `size` is the last size requested for the block. With `release` too, the trace
+     * chooses between them. */
+    void (*release_sized)(void *heap, void *block, size_t size);
+    /* If set, blocks from allocate_aligned are released here and are never reallocated. */
+    void (*release_aligned)(void *heap, void *block);
+
+    /* For ALLOCFUZZ_THREAD_SAFE: called on each further thread before its first call, and at the
+     * end of the trace. The thread that calls `open` gets neither. */
+    void (*thread_open)(void *heap);
+    void (*thread_close)(void *heap);
+
+    size_t region_max;   /* arenas that it can take at once; default 1 */
+    size_t retained_max; /* see ALLOCFUZZ_RETURNS_MEMORY */
+    size_t request_max;  /* a documented limit: larger requests are never made; default none */
+    unsigned assumptions;
+
+    /* Up to 16, ended by an entry whose name is NULL. */
+    const allocfuzz_operation *operations;
+
+    /* Judges every call against the allocator's own specification. */
+    allocfuzz_departure (*specification)(void *heap, const allocfuzz_call *call);
+} allocfuzz_adapter;
+
+extern const allocfuzz_adapter allocfuzz_target;
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
