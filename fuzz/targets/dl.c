@@ -1,0 +1,177 @@
+/* The adapter of the bundled dl allocator. */
+#include <allocfuzz/adapter.h>
+
+#include "../../allocator/dl/dl.h"
+#include "../../reference/dl_placement.h"
+
+/* For code that runs once a block at every call, and whose coverage says nothing about dl. */
+#ifdef __clang__
+#define UNINSTRUMENTED __attribute__((no_sanitize("address", "undefined", "coverage")))
+#else
+#define UNINSTRUMENTED __attribute__((no_sanitize("address", "undefined")))
+#endif
+
+enum { PAGE = 4096, KIB = 1 << 10, MIB = 1 << 20 };
+
+typedef struct {
+    dl_heap heap;
+    dl_report report;
+    char *own_break;       /* where dl last left the break */
+    bool break_is_foreign; /* when dl last looked, it was elsewhere */
+} target_state;
+
+typedef struct {
+    allocfuzz_visit *visit;
+    void *visitor;
+} listener;
+
+static const char *const labels[] = {
+    [DL_BLOCK_LIVE] = NULL,
+    [DL_BLOCK_DIRECT] = "direct mapping",
+    [DL_BLOCK_SMALL_BIN] = "small bin",
+    [DL_BLOCK_TREE_BIN] = "tree bin",
+    [DL_BLOCK_VICTIM] = "victim",
+    [DL_BLOCK_TOP] = "top",
+};
+
+/* Saved traces depend on these tables. Small values bring each path within a few operations, and
+ * the large direct thresholds let chunks reach the last tree bins. */
+static dl_params params_for(uint32_t config) {
+    static const size_t granularities[] = {PAGE, 2 * PAGE, 16 * KIB, 64 * KIB};
+    static const size_t direct_thresholds[] = {128 * KIB, 512, PAGE,     16 * KIB,
+                                               256 * KIB, MIB, 32 * MIB, SIZE_MAX};
+    static const size_t trim_thresholds[] = {256 * KIB, 0,       PAGE,     16 * KIB,
+                                             64 * KIB,  2 * MIB, 32 * MIB, SIZE_MAX};
+    return (dl_params){
+        .page_size = PAGE,
+        .granularity = granularities[config & 3],
+        .direct_threshold = direct_thresholds[config >> 2 & 7],
+        .trim_threshold = trim_thresholds[config >> 5 & 7],
+    };
+}
+
+/* The placement model excuses a missed trim only if someone else has moved the break. */
+static void *watched_move_break(void *context, intptr_t increment) {
+    target_state *const state = context;
+    char *const previous = dl_system_os.move_break(dl_system_os.context, increment);
+    if (previous != NULL) {
+        if (increment != 0) {
+            state->own_break = previous + increment;
+        }
+        state->break_is_foreign = previous + increment != state->own_break;
+    }
+    return previous;
+}
+
+static dl_heap *heap_of(void *state) {
+    return &((target_state *)state)->heap;
+}
+
+static void *target_open(const allocfuzz_env *env) {
+    static target_state state;
+    const dl_params params = params_for(env->config);
+    dl_os os = dl_system_os;
+    os.move_break = watched_move_break;
+    os.context = &state;
+    return dl_init(&state.heap, &os, &params) ? &state : NULL;
+}
+
+static void target_close(void *state) {
+    dl_destroy(heap_of(state));
+}
+
+static void *target_allocate(void *state, size_t size) {
+    return dl_malloc(heap_of(state), size);
+}
+
+static void target_release(void *state, void *block) {
+    dl_free(heap_of(state), block);
+}
+
+static void *target_reallocate(void *state, void *block, size_t size) {
+    return dl_realloc(heap_of(state), block, size);
+}
+
+static void *target_allocate_zeroed(void *state, size_t count, size_t size) {
+    return dl_calloc(heap_of(state), count, size);
+}
+
+static void *target_allocate_aligned(void *state, size_t alignment, size_t size) {
+    return dl_aligned_alloc(heap_of(state), alignment, size);
+}
+
+static size_t target_usable_size(void *state, void *block) {
+    (void)state;
+    return dl_usable_size(block);
+}
+
+UNINSTRUMENTED static void pass_block(void *context, const dl_block *block) {
+    const listener *const to = context;
+    const bool is_live = block->kind == DL_BLOCK_LIVE || block->kind == DL_BLOCK_DIRECT;
+    const allocfuzz_block listed = {
+        .address = block->address,
+        .size = block->size,
+        .state = is_live ? ALLOCFUZZ_BLOCK_LIVE : ALLOCFUZZ_BLOCK_FREE,
+        .index = block->bin,
+        .label = labels[block->kind],
+    };
+    to->visit(to->visitor, &listed);
+}
+
+static const char *target_walk(void *context, allocfuzz_visit *visit, void *visitor) {
+    target_state *const state = context;
+    listener to = {visit, visitor};
+    return dl_walk(&state->heap, visit == NULL ? NULL : pass_block, &to, &state->report);
+}
+
+UNINSTRUMENTED static dl_placement_block placed_block(const void *items, size_t index) {
+    const allocfuzz_block *const block = (const allocfuzz_block *)items + index;
+    dl_placement_role role = DL_PLACED_BINNED;
+    if (block->state == ALLOCFUZZ_BLOCK_LIVE) {
+        role = block->label == labels[DL_BLOCK_DIRECT] ? DL_PLACED_DIRECT : DL_PLACED_LIVE;
+    } else if (block->label == labels[DL_BLOCK_VICTIM]) {
+        role = DL_PLACED_VICTIM;
+    } else if (block->label == labels[DL_BLOCK_TOP]) {
+        role = DL_PLACED_TOP;
+    }
+    return (dl_placement_block){(uintptr_t)block->address, block->size, role};
+}
+
+static allocfuzz_departure target_specification(void *context, const allocfuzz_call *call) {
+    const target_state *const state = context;
+    const dl_params *const params = &state->heap.params;
+    const dl_placement_rules rules = {params->page_size, params->granularity,
+                                      params->direct_threshold, params->trim_threshold};
+    const dl_placement_call judged = {
+        .is_free = call->kind == ALLOCFUZZ_CALL_RELEASE,
+        .size = call->size,
+        .alignment = call->kind == ALLOCFUZZ_CALL_ALLOCATE_ALIGNED ? call->alignment : 0,
+        .block = (uintptr_t)call->block,
+        .result = (uintptr_t)call->result,
+        .os_requests = call->os_requests,
+        .os_refusals = call->os_refusals,
+        .break_is_foreign = state->break_is_foreign,
+        .before = {call->before, call->before_count, placed_block},
+        .after = {call->after, call->after_count, placed_block},
+    };
+    const dl_placement_verdict verdict = dl_placement_judge(&rules, &judged);
+    return (allocfuzz_departure){verdict.message, verdict.spurious_null};
+}
+
+const allocfuzz_adapter allocfuzz_target = {
+    .name = "dl",
+    .memory = ALLOCFUZZ_MEMORY_OS,
+    .promises = ALLOCFUZZ_SETS_ERRNO | ALLOCFUZZ_RECOVERS_CAPACITY | ALLOCFUZZ_FREES_NULL |
+                ALLOCFUZZ_NEVER_READS_BLOCKS,
+    .alignment = DL_ALIGNMENT,
+    .open = target_open,
+    .close = target_close,
+    .allocate = target_allocate,
+    .release = target_release,
+    .reallocate = target_reallocate,
+    .allocate_zeroed = target_allocate_zeroed,
+    .allocate_aligned = target_allocate_aligned,
+    .usable_size = target_usable_size,
+    .walk = target_walk,
+    .specification = target_specification,
+};
