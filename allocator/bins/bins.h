@@ -30,8 +30,7 @@
 /* Larger requests are refused outright, so that the size of every mapping fits a ptrdiff_t. */
 #define BINS_REQUEST_MAX ((size_t)PTRDIFF_MAX - 2 * BINS_PAGE)
 
-/* Sizes of a big block. The least holds one block of the largest class; the default is the paper's.
- */
+/* The least big block holds one block of the largest class. The default is the paper's. */
 #define BINS_BIG_BLOCK_MIN (BINS_SMALL_MAX + 3 * BINS_WORD)
 #define BINS_BIG_BLOCK_DEFAULT (BINS_WORD << 17)
 #define BINS_BIG_BLOCK_MAX ((size_t)1 << 30)

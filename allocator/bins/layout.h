@@ -50,8 +50,7 @@ static inline uintptr_t *big_block_seal(const bins_heap *heap, const char *big_b
 }
 
 /* A checksum of a link between mappings, with its place and a size. Nothing else could tell a walk
- * that the link is safe to follow. It changes if any one argument does; it does not resist forgery.
- */
+ * that the link is safe to follow. It changes if any one argument does, but can be forged. */
 static inline uintptr_t seal_of(const void *holder, const void *target, size_t size) {
     const uintptr_t odd = (uintptr_t)0x9e3779b97f4a7c15U;
     return (((uintptr_t)holder * odd ^ (uintptr_t)target) * odd ^ size) * odd;

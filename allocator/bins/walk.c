@@ -14,11 +14,13 @@
 #include <string.h>
 
 /* Unless `condition` holds, leaves the function with a message in the walker. */
-#define REQUIRE(condition, check, ...)                                         \
-    if (!(condition))                                                          \
-    return (void)snprintf(walk->walker->message, sizeof walk->walker->message, \
-                          check ": " __VA_ARGS__),                             \
-           false
+#define REQUIRE(condition, check, ...)                                                             \
+    do {                                                                                           \
+        if (!(condition)) {                                                                        \
+            snprintf(walk->walker->message, sizeof walk->walker->message, check ": " __VA_ARGS__); \
+            return false;                                                                          \
+        }                                                                                          \
+    } while (0)
 
 /* The class of a region that is a large block. */
 #define LARGE BINS_CLASS_COUNT

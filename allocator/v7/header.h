@@ -26,9 +26,16 @@ static inline bool header_is_busy(const v7_header *header) {
     return (header->link & V7_BUSY) != 0;
 }
 
-/* In bytes. The two may lie on either side of a gap, where C does not define their difference. */
+/* Headers may lie on either side of a gap, where C defines neither their order nor their
+ * difference. This is a function because AddressSanitizer sees through a bare cast and checks the
+ * pointers. */
+static inline uintptr_t address_of(const void *place) {
+    return (uintptr_t)place;
+}
+
+/* In bytes. */
 static inline size_t header_distance(const v7_header *low, const v7_header *high) {
-    return (uintptr_t)high - (uintptr_t)low;
+    return address_of(high) - address_of(low);
 }
 
 /* The block's size with its header. */

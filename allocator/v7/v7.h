@@ -35,8 +35,7 @@ extern const v7_os v7_system_os;
 
 typedef struct v7_header v7_header;
 
-/* Callers may read the members but never write them. The pointers are NULL until the first growth.
- */
+/* Callers may read the members but never write them. The pointers are NULL until it grows. */
 typedef struct {
     v7_os os;
     v7_header *start;  /* the lowest block */

@@ -64,8 +64,8 @@ static void a_message_gives_offsets(void) {
     heap.rover = (v7_header *)(break_area + 16);
     v7_walker walker = {0};
     EXPECT(v7_walk(&heap, &walker) == walker.message);
-    EXPECT(strcmp(walker.message, "rover: rover, expected it on a block boundary, saw it at +16") ==
-           0);
+    EXPECT(strcmp(walker.message,
+                  "rover: search pointer, expected it on a block boundary, saw it at +16") == 0);
 }
 
 static void damage(dice *rng, void *place) {
