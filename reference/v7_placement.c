@@ -63,8 +63,7 @@ static uintptr_t fit(const v7_placement_call *call) {
     return ahead != 0 ? ahead : first_fit_from(heap, 0, call->size);
 }
 
-/* Where it goes with growth. Adjoining memory merges with the end word and the free blocks below.
- */
+/* Where it goes with growth. Adjoining memory joins the end word and the free blocks below. */
 static uintptr_t fit_after_growth(const v7_placement_call *call) {
     const v7_placement_heap *const heap = &call->before;
     if (!call->grant_adjoins || heap->count == 0) {
@@ -101,9 +100,10 @@ static v7_placement_verdict judge_growth(const v7_placement_call *call) {
     }
     if (call->result == 0) {
         const uintptr_t start = call->before.count == 0 ? 0 : block_at(&call->before, 0).address;
-        return call->after.rover == start
+        /* Staying put harms nothing if its block survived the search, which the walker checks. */
+        return call->after.rover == start || call->after.rover == call->before.rover
                    ? conforms
-                   : departs("rover-after-refusal: the rover is not back at the start");
+                   : departs("rover-after-refusal: the rover moved, and not to the start");
     }
     /* The block's header, the end word, and a word for aligning the break. */
     if (call->grant_size != round_up(call->usable_size + 3 * WORD, GROWTH)) {

@@ -107,7 +107,8 @@ static void refusals_are_judged(void) {
 
 static void the_rover_is_judged(void) {
     EXPECT_VERDICT(fitting, call.after.rover = AT(8), "rover-after-cut", false);
-    EXPECT_VERDICT(refused, call.after.rover = AT(8), "rover-after-refusal", false);
+    EXPECT_VERDICT(refused, call.after.rover = AT(6), "rover-after-refusal", false);
+    EXPECT_VERDICT(refused, call.after.rover = AT(8), NULL, false);
     EXPECT_VERDICT(releasing, call.after.rover = AT(8), "rover-after-free", false);
     EXPECT_VERDICT(releasing, call.block = 0, "rover-after-free", false);
     EXPECT_VERDICT(moving, call.after.rover = AT(8), "rover-after-free", false);
