@@ -61,13 +61,13 @@ static bool continues_break_segment(const dl_heap *heap, const char *address) {
 }
 
 static bool grow_by_break(dl_heap *heap, size_t top_size) {
+    const bool extends = continues_break_segment(heap, heap->os.move_break(heap->os.context, 0));
     /* An unaligned break loses part of an alignment unit at each end, and one unit in all. */
-    const size_t shortfall = continues_break_segment(heap, heap->os.move_break(heap->os.context, 0))
-                                 ? top_size - free_tail_size(heap->break_segment)
-                                 : size_add(top_size, DL_REGION_OVERHEAD + DL_ALIGNMENT);
+    const size_t shortfall = extends ? top_size - free_tail_size(heap->break_segment)
+                                     : size_add(top_size, DL_REGION_OVERHEAD + DL_ALIGNMENT);
     const size_t increment = size_round_up(shortfall, heap->params.granularity);
     /* The break moves by signed amounts, and one move must be able to give a segment back. */
-    if (size_add(increment, heap->footprint) > INTPTR_MAX) {
+    if (size_add(increment, extends ? heap->break_segment->size : 0) > INTPTR_MAX) {
         return false;
     }
     char *const base = heap->os.move_break(heap->os.context, (intptr_t)increment);
