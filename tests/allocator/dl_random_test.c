@@ -39,15 +39,19 @@ static void verify(const slot *held) {
     EXPECT(span == 0 || is_all(held->start + held->usable - span, span, held->pattern));
 }
 
+static size_t just_below(size_t limit) {
+    return limit - dice_below(&luck, (size_t)16 << dice_below(&luck, 10));
+}
+
 static size_t random_size(unsigned scale) {
     switch (dice_below(&luck, 24)) {
     case 0:
-        return (SIZE_MAX >> dice_below(&luck, 3)) - dice_below(&luck, 3 * PAGE);
+        return just_below(SIZE_MAX >> dice_below(&luck, 3));
     case 1:
         return DL_MAX_REQUEST - 2 + dice_below(&luck, 4);
     case 2:
     case 3:
-        return (1 + dice_below(&luck, 4)) * PAGE - dice_below(&luck, 160);
+        return just_below((2 + dice_below(&luck, 4)) * PAGE);
     case 4:
     case 5:
     case 6:
