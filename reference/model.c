@@ -92,6 +92,15 @@ void model_remove(model *self, model_id id) {
     *place = sides[0] != 0 ? sides[0] : sides[1];
 }
 
+model_id model_grow(model *self, model_id id, size_t size) {
+    model_block *const block = &self->blocks[id];
+    if (block->next != 0 && self->blocks[block->next].address - block->address < size) {
+        return block->next;
+    }
+    block->size = size;
+    return 0;
+}
+
 size_t model_alignment(size_t size) {
     /* Two words is max_align_t on 64-bit targets, and the least that 32-bit ones agree on. */
     size_t alignment = 2 * sizeof(size_t);

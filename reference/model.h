@@ -38,6 +38,9 @@ model_id model_overlap(const model *self, uintptr_t address, size_t size);
 model_id model_insert(model *self, model_id id, uintptr_t address, size_t size);
 void model_remove(model *self, model_id id);
 
+/* Grows a live block in place. If it would then overlap the next one, returns that instead. */
+model_id model_grow(model *self, model_id id, size_t size);
+
 /* Whether [address, address + size) lies in [start, end), whatever the values. */
 static inline bool model_within(uintptr_t address, size_t size, uintptr_t start, uintptr_t end) {
     return address >= start && address <= end && size <= end - address;

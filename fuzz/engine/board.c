@@ -1,0 +1,58 @@
+#include "fuzz/engine/board.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <time.h>
+#include <unistd.h>
+
+board *board_attach(void) {
+    const char *const path = getenv(BOARD_VARIABLE);
+    if (path == NULL) {
+        return NULL;
+    }
+    const int file = open(path, O_RDWR | O_CLOEXEC);
+    board *const mapped = mmap(NULL, sizeof *mapped, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    if (mapped == MAP_FAILED) {
+        perror(path);
+        _exit(2);
+    }
+    close(file);
+    return mapped;
+}
+
+uint64_t board_now_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+void board_count(board *self, const run_result *result) {
+    fuzz_counts *const counts = &self->counts;
+    counts->calls += result->totals.calls;
+    counts->successes += result->totals.successes;
+    counts->declined += result->totals.declined;
+    counts->failed += result->verdict.kind != FINDING_NONE;
+    if (result->totals.abandoned != 0) {
+        counts->abandoned++;
+        self->profile.abandoned[(result->totals.abandoned - 1) % OP_KIND_COUNT]++;
+    }
+    run_add_habits(&counts->habits[0], &result->habits[0]);
+    run_add_habits(&counts->habits[1], &result->habits[1]);
+}
+
+/* The count rises only when the file is whole, so its reader never sees a part. */
+void board_report(board *self, const void *input, size_t size, const verdict *seen) {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s.found-%" PRIu64, getenv(BOARD_VARIABLE), self->found_count);
+    const int file = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    if (file < 0 || write(file, seen, sizeof *seen) != (ssize_t)sizeof *seen ||
+        write(file, input, size) != (ssize_t)size || close(file) != 0) {
+        perror(path);
+        _exit(2);
+    }
+    self->found_count++;
+}

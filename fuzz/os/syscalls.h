@@ -1,0 +1,29 @@
+/* What an allocator calls. The build sends each libc name to the allocfuzz_ name here. They follow
+ * the Linux man pages, but report misuse where a real process would lose someone else's memory. */
+#ifndef FUZZ_OS_SYSCALLS_H
+#define FUZZ_OS_SYSCALLS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+void *allocfuzz_sbrk(intptr_t increment);
+int allocfuzz_brk(void *address);
+
+/* Every mapping is anonymous, so the descriptor and offset that follow are not read. */
+void *allocfuzz_mmap(void *address, size_t size, int protection, int flags);
+int allocfuzz_munmap(void *address, size_t size);
+void *allocfuzz_mremap(void *address, size_t old_size, size_t new_size, int flags, ...);
+int allocfuzz_mprotect(void *address, size_t size, int protection);
+int allocfuzz_madvise(void *address, size_t size, int advice);
+long allocfuzz_syscall(long number, ...);
+
+/* libc's malloc, for allocators that take their memory or their bookkeeping from it. */
+void *allocfuzz_malloc(size_t size);
+void *allocfuzz_calloc(size_t count, size_t size);
+void *allocfuzz_realloc(void *block, size_t size);
+void *allocfuzz_aligned_alloc(size_t alignment, size_t size);
+int allocfuzz_posix_memalign(void **block, size_t alignment, size_t size);
+size_t allocfuzz_malloc_usable_size(void *block);
+void allocfuzz_free(void *block);
+
+#endif

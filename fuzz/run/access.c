@@ -1,0 +1,163 @@
+/* Ownership. Instrumented code comes here when it touches poison, in place of the sanitizer's
+ * report. That names the block, lets a harmless read go on, and costs no symbolizing. */
+#include "fuzz/os/shadow.h"
+#include "fuzz/os/space.h"
+#include "fuzz/run/image.h"
+#include "fuzz/run/intercept.h"
+#include "fuzz/run/state.h"
+
+#include <sys/mman.h>
+
+/* Above this, asking the ledger and the model is cheaper than reading the shadow. */
+#define SCANNED_BYTES (64 * KIB)
+
+static const char *verb(bool writing) {
+    return writing ? "writes" : "reads";
+}
+
+static void check_not_foreign(uintptr_t address, size_t size, bool writing) {
+    const uintptr_t end = size <= UINTPTR_MAX - address ? address + size : UINTPTR_MAX;
+    const uintptr_t bad = shadow_first_poisoned(address, end, true);
+    if (bad == end) {
+        return;
+    }
+    const shadow_object object = shadow_locate(bad);
+    run_mark(address, size, 0);
+    if (object.kind == NULL) {
+        run_fail(FINDING_SANITIZER, "access", "it %s %s bytes of poisoned memory", verb(writing),
+                 describe_size(size));
+    }
+    const bool inside = model_within(bad, 1, object.start, object.start + object.size);
+    run_fail(FINDING_SANITIZER, "access",
+             "it %s %s bytes at offset %td of the %s object %s%s%zu bytes%s", verb(writing),
+             describe_size(size), (ptrdiff_t)(address - object.start), object.kind, object.name,
+             object.name[0] != '\0' ? ", which has " : "of ", object.size,
+             inside ? " and is no longer live" : "");
+}
+
+static void judge_access(uintptr_t address, size_t size, bool writing) {
+    if (!run.in_target) {
+        return;
+    }
+    if (!space_holds(address)) {
+        check_not_foreign(address, size, writing);
+    } else if (!grants_cover(address, size, GRANT_ANY, writing ? PROT_WRITE : PROT_READ)) {
+        const grant *const near = grants_nearest(address);
+        run_mark(address, size, 0);
+        run_fail(FINDING_OUT_OF_BOUNDS, "access", "it %s %s, %s%s", verb(writing),
+                 describe_range(address, size),
+                 near != NULL ? "but the nearest memory that it holds is "
+                              : "but it holds no memory",
+                 near != NULL ? describe_range(near->start, near->end - near->start) : "");
+    }
+    if (!writing && !(run.adapter.promises & ALLOCFUZZ_NEVER_READS_BLOCKS)) {
+        return;
+    }
+    /* A block of size 0 owns no byte, and one that is not poisoned is being checked in. */
+    for (model_id id = model_overlap(&run.live, address, size);
+         id != 0 &&
+         (run.live.blocks[id].address <= address || run.live.blocks[id].address - address < size);
+         id = run.live.blocks[id].next) {
+        const model_block *const block = &run.live.blocks[id];
+        if (block->size != 0 && run.info[id].poisoned) {
+            run_mark(address, size, id);
+            run_fail(writing ? FINDING_CONTENTS_CHANGED : FINDING_SANITIZER,
+                     writing ? "" : "reads-live-block", "it %s %s, but %s is live at %s",
+                     verb(writing), describe_range(address, size), describe_block(id),
+                     describe_range(block->address, block->size));
+        }
+    }
+}
+
+#define DEFINE_ACCESS_REPORTS(size)                                       \
+    void allocfuzz_asan_report_load##size##_noabort(uintptr_t address) {  \
+        judge_access(address, size, false);                               \
+    }                                                                     \
+    void allocfuzz_asan_report_store##size##_noabort(uintptr_t address) { \
+        judge_access(address, size, true);                                \
+    }
+INTERCEPTED_ACCESS_SIZES(DEFINE_ACCESS_REPORTS)
+
+/* For other sizes the compiler reports the first or the last byte, and does not say which. */
+void allocfuzz_asan_report_load_n_noabort(uintptr_t address) {
+    judge_access(address, 1, false);
+}
+void allocfuzz_asan_report_store_n_noabort(uintptr_t address) {
+    judge_access(address, 1, true);
+}
+
+static void check_range(const void *start, size_t size, bool writing) {
+    const uintptr_t address = (uintptr_t)start;
+    if (size > SCANNED_BYTES ||
+        shadow_first_poisoned(address, address + size, false) != address + size) {
+        judge_access(address, size, writing);
+    }
+    if (writing && run.in_target && size > run.options.memory_bytes && space_holds(address)) {
+        trap_abandon();
+    }
+}
+
+void *allocfuzz_memmove(void *to, const void *from, size_t size) {
+    check_range(from, size, false);
+    check_range(to, size, true);
+    return raw_memmove(to, from, size);
+}
+
+void *allocfuzz_memcpy(void *to, const void *from, size_t size) {
+    const uintptr_t distance = (uintptr_t)max_of((uintptr_t)to, (uintptr_t)from) -
+                               (uintptr_t)min_of((uintptr_t)to, (uintptr_t)from);
+    check_range(from, size, false);
+    check_range(to, size, true);
+    /* Compilers copy a struct onto itself with memcpy. */
+    if (distance != 0 && distance < size && run.in_target) {
+        run_mark((uintptr_t)to, size, 0);
+        run_fail(FINDING_SANITIZER, "memcpy-overlap",
+                 "it copies %s over %s with memcpy, not memmove",
+                 describe_range((uintptr_t)from, size), describe_range((uintptr_t)to, size));
+    }
+    return raw_memmove(to, from, size);
+}
+
+void *allocfuzz_memset(void *to, int byte, size_t size) {
+    check_range(to, size, true);
+    return raw_memset(to, byte, size);
+}
+
+int allocfuzz_memcmp(const void *left, const void *right, size_t size) {
+    check_range(left, size, false);
+    check_range(right, size, false);
+    return raw_memcmp(left, right, size);
+}
+
+void allocfuzz_bcopy(const void *from, void *to, size_t size) {
+    allocfuzz_memmove(to, from, size);
+}
+void allocfuzz_bzero(void *to, size_t size) {
+    allocfuzz_memset(to, 0, size);
+}
+
+/* C lets a pointer go one past the end of its object and no further. */
+static void check_formed(uintptr_t pointer, const char *use) {
+    const bool stray =
+        space_holds(pointer)
+            ? !grants_cover(pointer, 0, GRANT_ANY, PROT_NONE) && pointer != os_break()
+            : image_holds_data(pointer - 1, 2) &&
+                  shadow_first_poisoned(pointer - 1, pointer, true) != pointer &&
+                  shadow_first_poisoned(pointer, pointer + 1, true) == pointer;
+    if (stray && run.in_target && !run_ignores(IGNORE_UNDEFINED)) {
+        run_mark(pointer, 0, 0);
+        run_fail(FINDING_SANITIZER, "pointer-compare",
+                 "it %s the pointer %s, which lies outside all of its memory", use,
+                 describe_address(pointer));
+    }
+}
+
+void allocfuzz_sanitizer_ptr_cmp(uintptr_t left, uintptr_t right) {
+    check_formed(left, "compares");
+    check_formed(right, "compares");
+}
+
+void allocfuzz_sanitizer_ptr_sub(uintptr_t left, uintptr_t right) {
+    check_formed(left, "subtracts from");
+    check_formed(right, "subtracts");
+}

@@ -1,0 +1,119 @@
+#include "fuzz/run/image.h"
+
+#include "fuzz/base/buffer.h"
+#include "fuzz/os/shadow.h"
+#include "fuzz/os/space.h"
+#include "fuzz/run/thread_state.h"
+#include "reference/model.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+typedef void constructor(int argc, char **argv, char **environment);
+
+#define SECTION(type, name)                             \
+    extern type __start_##name[] __attribute__((weak)); \
+    extern type __stop_##name[] __attribute__((weak))
+
+SECTION(char, allocfuzz_text);
+SECTION(char, allocfuzz_data);
+SECTION(char, allocfuzz_bss);
+SECTION(constructor *const, allocfuzz_init);
+extern const image_facts allocfuzz_facts __attribute__((weak));
+
+#define START(name) ((uintptr_t)__start_##name)
+#define STOP(name) ((uintptr_t)__stop_##name)
+
+/* Up to this, zeroing every byte is cheaper than asking the kernel to drop the pages. */
+#define ZEROED_BYTES MIB
+
+const image_facts *image_build_facts(void) {
+    static const image_facts none = {0};
+    return &allocfuzz_facts != NULL ? &allocfuzz_facts : &none;
+}
+
+static void zero(uintptr_t start, uintptr_t end) {
+    if (start < end) {
+        raw_memset((void *)start, 0, end - start);
+    }
+}
+
+/* Heaps fill from an end, and small variables gather there too. The middle of a large array is
+ * seldom touched, so dropping it costs little. */
+static void zero_bss(void) {
+    const uintptr_t start = START(allocfuzz_bss), stop = STOP(allocfuzz_bss);
+    if (stop - start <= ZEROED_BYTES + 128 * KIB) {
+        zero(start, stop);
+        return;
+    }
+    const uintptr_t first = round_up(start + 256 * KIB, space.page);
+    const uintptr_t last = round_down(stop - 64 * KIB, space.page);
+    zero(start, first);
+    zero(last, stop);
+    if (madvise((void *)first, last - first, MADV_DONTNEED) != 0) {
+        zero(first, last);
+    }
+}
+
+void image_reset(void) {
+    static byte_list initial;
+    static bool saved;
+    const size_t size = STOP(allocfuzz_data) - START(allocfuzz_data);
+    if (!saved) {
+        saved = true;
+        LIST_RESERVE(&initial, size + 1);
+        raw_memmove(initial.items, __start_allocfuzz_data, size);
+        return;
+    }
+    raw_memmove(__start_allocfuzz_data, initial.items, size);
+    zero_bss();
+    thread_state_reset();
+}
+
+void image_construct(void) {
+    static char *no_arguments[] = {NULL};
+    for (uintptr_t at = START(allocfuzz_init); at < STOP(allocfuzz_init); at += sizeof(void *)) {
+        constructor *const entry = *(constructor *const *)at;
+        if (entry != NULL) {
+            entry(0, no_arguments, environ);
+        }
+    }
+}
+
+bool image_holds_code(uintptr_t address) {
+    return address >= START(allocfuzz_text) && address < STOP(allocfuzz_text);
+}
+
+static uintptr_t section_holding(uintptr_t start, size_t size) {
+    if (model_within(start, size, START(allocfuzz_bss), STOP(allocfuzz_bss))) {
+        return START(allocfuzz_bss);
+    }
+    if (model_within(start, size, START(allocfuzz_data), STOP(allocfuzz_data))) {
+        return START(allocfuzz_data);
+    }
+    return thread_state_holding(start, size);
+}
+
+bool image_holds_data(uintptr_t start, size_t size) {
+    return section_holding(start, size) != 0;
+}
+
+size_t image_data_bytes(void) {
+    return STOP(allocfuzz_bss) - START(allocfuzz_bss) + STOP(allocfuzz_data) -
+           START(allocfuzz_data);
+}
+
+uintptr_t image_origin(uintptr_t address) {
+    static shadow_object latest; /* the sanitizer's search is slow */
+    if (latest.kind == NULL ||
+        !model_within(address, 0, latest.start, latest.start + latest.size)) {
+        latest = shadow_locate(address);
+    }
+    return latest.kind != NULL ? latest.start : section_holding(address, 0);
+}
+
+void image_visit_data(void (*visit)(uintptr_t start, uintptr_t end)) {
+    visit(START(allocfuzz_data), STOP(allocfuzz_data));
+    visit(START(allocfuzz_bss), STOP(allocfuzz_bss));
+    thread_state_visit(visit);
+}

@@ -1,0 +1,39 @@
+/* The target's own code and globals, which the build gathers into sections of their own. */
+#ifndef FUZZ_RUN_IMAGE_H
+#define FUZZ_RUN_IMAGE_H
+
+#include "fuzz/base/numbers.h"
+
+/* How one trace is kept from affecting the next. */
+typedef enum {
+    ISOLATION_RESET,   /* its globals are restored in place */
+    ISOLATION_PROCESS, /* it has state elsewhere too, so each trace gets a fresh process */
+    ISOLATION_BATCH,   /* a shared library: traces run in batches, each batch in a fresh process */
+} isolation;
+
+/* What the build learnt from the object code. It generates the definition, if there is a build. */
+typedef struct {
+    unsigned isolation;
+    unsigned foreign_memory; /* blocks may come from memory that the simulated OS did not grant */
+    unsigned never_asks_os;
+    unsigned long long largest_variable; /* its bytes: a static heap, if there is one */
+    unsigned constant_count;
+    const unsigned long long *constants; /* numbers that the code compares with */
+} image_facts;
+
+const image_facts *image_build_facts(void);
+
+/* Restores the globals to how they were before any constructor ran. */
+void image_reset(void);
+void image_construct(void);
+
+bool image_holds_code(uintptr_t address);
+bool image_holds_data(uintptr_t start, size_t size);
+size_t image_data_bytes(void);
+/* The start of the variable that holds the address, or failing that of its section. */
+uintptr_t image_origin(uintptr_t address);
+
+/* Passes each range of globals to `visit`. */
+void image_visit_data(void (*visit)(uintptr_t start, uintptr_t end));
+
+#endif

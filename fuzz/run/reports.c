@@ -1,0 +1,91 @@
+/* The ways in which the target, or a sanitizer, says that something is wrong. */
+#include "fuzz/run/intercept.h"
+#include "fuzz/run/state.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+void __ubsan_get_current_report_data(const char **kind, const char **message, const char **file,
+                                     unsigned *line, unsigned *column, char **address)
+    __attribute__((weak));
+const char *__asan_get_report_description(void) __attribute__((weak));
+
+const char *__asan_default_options(void) {
+    /* Nothing that the harness frees is worth a quarantine, which would only make it grow. */
+    return "detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=8:malloc_context_size=2:"
+           "detect_stack_use_after_return=0:detect_odr_violation=0:print_summary=0:"
+           "allocator_release_to_os_interval_ms=-1";
+}
+
+const char *__ubsan_default_options(void) {
+    return "print_summary=0";
+}
+
+/* Addresses differ between builds, so they stay out of the verdict. */
+static void copy_without_addresses(char *to, size_t room, const char *from) {
+    size_t length = 0;
+    while (*from != '\0' && length + 1 < room) {
+        char *end = NULL;
+        const unsigned long long value = strncmp(from, "0x", 2) == 0 ? strtoull(from, &end, 16) : 0;
+        if (end == NULL) {
+            to[length++] = *from++;
+            continue;
+        }
+        snprintf(to + length, room - length, "%s", describe_address((uintptr_t)value));
+        length += strlen(to + length);
+        from = end;
+    }
+    to[length] = '\0';
+}
+
+/* The sanitizer holds a lock here, so the jump out waits until the call has returned. */
+void __ubsan_on_report(void) {
+    const char *kind, *message, *file;
+    unsigned line, column;
+    char *address;
+    if (!run.in_target || run.result->verdict.kind != FINDING_NONE) {
+        return;
+    }
+    __ubsan_get_current_report_data(&kind, &message, &file, &line, &column, &address);
+    /* NULL + 0 is defined in C++ and in the next C, and empty heaps compute it all the time. */
+    if (strcmp(kind, "nullptr-with-offset") != 0 && !run_ignores(IGNORE_UNDEFINED)) {
+        char text[VERDICT_MESSAGE_SIZE] = "undefined behaviour: ";
+        copy_without_addresses(text + strlen(text), sizeof text - strlen(text), message);
+        trap_record(FINDING_SANITIZER, kind, text);
+    }
+}
+
+/* The process ends after this one. Its parent finds the verdict in shared memory. */
+void __asan_on_error(void) {
+    if (!run.in_target) {
+        return;
+    }
+    const char *const kind = __asan_get_report_description();
+    if (strcmp(kind, "allocation-size-too-big") == 0 || strcmp(kind, "out-of-memory") == 0) {
+        /* The sanitizer's operator new dies where the real one throws. */
+        run.result->totals.abandoned = 1 + (uint32_t)run.call_kind;
+        return;
+    }
+    char text[VERDICT_MESSAGE_SIZE];
+    snprintf(text, sizeof text, "AddressSanitizer reports %s", kind);
+    trap_record(FINDING_SANITIZER, kind, text);
+}
+
+_Noreturn void allocfuzz_assert_fail(const char *condition, const char *file, unsigned line,
+                                     const char *function) {
+    (void)file, (void)line, (void)function;
+    run_fail(FINDING_CRASH, condition, "its assertion fails: %s", condition);
+}
+
+_Noreturn void allocfuzz_abort(void) {
+    run_fail(FINDING_CRASH, "abort", "it calls abort()");
+}
+
+_Noreturn void allocfuzz_exit(int status) {
+    run_fail(FINDING_CRASH, "exit", "it calls exit(%d)", status);
+}
+
+int allocfuzz_do_nothing(void) {
+    return 0;
+}
