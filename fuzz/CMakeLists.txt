@@ -1,0 +1,52 @@
+file(GLOB trace_sources CONFIGURE_DEPENDS base/*.c trace/*.c)
+file(GLOB generate_sources CONFIGURE_DEPENDS generate/*.c)
+file(GLOB runner_sources CONFIGURE_DEPENDS os/*.c run/*.c ${PROJECT_SOURCE_DIR}/reference/model.c)
+file(GLOB engine_sources CONFIGURE_DEPENDS engine/*.c)
+list(FILTER engine_sources EXCLUDE REGEX "/(replay_main|afl_mutator)\\.c$")
+
+add_library(allocfuzz_trace STATIC ${trace_sources})
+
+# What is linked into a fuzz target. It needs only libc, and is never instrumented.
+set(word_sizes 64)
+if(ALLOCFUZZ_HAVE_32_BIT)
+  list(APPEND word_sizes 32)
+endif()
+foreach(bits ${word_sizes})
+  add_library(allocfuzz_runtime${bits} STATIC
+              ${trace_sources} ${generate_sources} ${runner_sources} ${engine_sources})
+  add_library(allocfuzz_replay${bits} STATIC engine/replay_main.c)
+  foreach(library allocfuzz_runtime${bits} allocfuzz_replay${bits})
+    set_target_properties(${library} PROPERTIES ARCHIVE_OUTPUT_DIRECTORY ${ALLOCFUZZ_LIB_DIR}
+                          POSITION_INDEPENDENT_CODE OFF)
+    target_compile_options(${library} PRIVATE -fno-sanitize=all -fPIE $<$<EQUAL:${bits},32>:-m32>)
+    list(APPEND parts ${library})
+  endforeach()
+endforeach()
+
+add_library(afl_mutator MODULE engine/afl_mutator.c engine/board.c ${generate_sources})
+target_link_libraries(afl_mutator PRIVATE allocfuzz_trace)
+set_target_properties(afl_mutator PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${ALLOCFUZZ_LIB_DIR})
+
+add_subdirectory(import)
+add_subdirectory(record)
+
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(ALLOCFUZZ_DEPS REQUIRED IMPORTED_TARGET jansson inih libxxhash)
+
+file(GLOB tool_sources CONFIGURE_DEPENDS host/*.c build/*.c triage/*.c campaign/*.c)
+add_library(allocfuzz_tool STATIC ${tool_sources} engine/sandbox_client.c engine/board.c run/verdict.c)
+target_link_libraries(allocfuzz_tool PUBLIC allocfuzz_trace PkgConfig::ALLOCFUZZ_DEPS)
+
+file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
+add_executable(allocfuzz ${cli_sources})
+target_compile_definitions(allocfuzz PRIVATE ALLOCFUZZ_VERSION="${PROJECT_VERSION}")
+target_link_libraries(allocfuzz PRIVATE allocfuzz_tool allocfuzz_import allocfuzz_record)
+set_target_properties(allocfuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+add_dependencies(allocfuzz ${parts} afl_mutator)
+
+# Sources that the program compiles, and the templates that it fills in, are read where they lie.
+foreach(part allocator reference fuzz)
+  file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/allocfuzz)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${part} ${PROJECT_BINARY_DIR}/share/allocfuzz/${part} SYMBOLIC)
+endforeach()
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/include SYMBOLIC)

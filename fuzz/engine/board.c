@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
@@ -28,6 +29,11 @@ uint64_t board_now_ns(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+void board_begin_input(board *self, const void *input, size_t size) {
+    self->input_size = min_of(size, BOARD_INPUT_BYTES);
+    memcpy(self->input, input, (size_t)self->input_size);
 }
 
 void board_count(board *self, const run_result *result) {

@@ -33,7 +33,8 @@ typedef struct {
 typedef struct {
     /* From the command line. */
     run_options options;
-    uint64_t run_limit; /* 0 for none; further inputs are passed over */
+    uint64_t run_limit; /* 0 for none; the process then waits to be stopped */
+    uint64_t paused;    /* while it is set, the process waits */
     uint32_t no_features, no_swarm;
     explore_plan explore;
 
@@ -53,6 +54,8 @@ typedef struct {
 /* The board that the environment names, or NULL. */
 board *board_attach(void);
 uint64_t board_now_ns(void);
+/* Keeps a copy of the input, in case it is the end of the process. */
+void board_begin_input(board *self, const void *input, size_t size);
 void board_count(board *self, const run_result *result);
 /* Writes the next found file: a verdict, of kind none if the process died, and then the input. */
 void board_report(board *self, const void *input, size_t size, const verdict *seen);

@@ -54,11 +54,14 @@ static bool try_op(trace_op op, uint32_t parent) {
     run_options options = shared->options;
     options.ending = last ? ENDING_BRIEF : ENDING_HASHED;
     LIST_PUSH(&program.ops, op);
+    encoded.count = 0;
+    trace_encode(&program, &encoded);
+    board_begin_input(shared, encoded.items, encoded.count);
     executor_run(&program, &options, &(run_hooks){0}, true, &result);
+    shared->input_size = 0;
     shared->counts.runs++;
     board_count(shared, &result);
     if (result.verdict.kind != FINDING_NONE) {
-        trace_encode(&program, &encoded);
         board_report(shared, encoded.items, encoded.count, &result.verdict);
         stopped = true;
     } else if (!last && !result.totals.abandoned && !result.totals.declined) {

@@ -3,14 +3,16 @@
 #include "fuzz/engine/executor.h"
 #include "fuzz/engine/persist.h"
 #include "fuzz/generate/generate.h"
-#include "fuzz/os/shadow.h"
 #include "fuzz/trace/formats.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <time.h>
 
+void __sanitizer_set_report_fd(void *descriptor) __attribute__((weak));
 void __sanitizer_print_stack_trace(void) __attribute__((weak));
 
 /* libFuzzer reads and clears this section by itself. AFL++ gets the same flags through guards that
@@ -86,19 +88,23 @@ static void run_under_board(const uint8_t *data, size_t size, trace *program, ru
         /* AFL++ stops its child between runs, and a stopped orphan would stay for ever. */
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         adopted = true;
+        /* A known fault would fill the log. The command line gets its reports from a replay. */
+        if (__sanitizer_set_report_fd != NULL) {
+            __sanitizer_set_report_fd((void *)(intptr_t)open("/dev/null", O_WRONLY | O_CLOEXEC));
+        }
     }
     if (shared->input_size != 0) {
         board_report(shared, shared->input, (size_t)shared->input_size, &(verdict){0});
         shared->input_size = 0;
     }
-    if (shared->run_limit != 0 && shared->counts.runs >= shared->run_limit) {
-        return;
+    const volatile board *const orders = shared;
+    while (orders->paused || (orders->run_limit != 0 && orders->counts.runs >= orders->run_limit)) {
+        nanosleep(&(struct timespec){.tv_nsec = 2000000}, NULL);
     }
     if (shared->counts.runs++ == 0) {
         shared->first_run_ns = board_now_ns();
     }
-    shared->input_size = min_of(size, BOARD_INPUT_BYTES);
-    raw_memmove(shared->input, data, (size_t)shared->input_size);
+    board_begin_input(shared, data, size);
     if (shared->no_features) {
         hooks->features = NULL;
     }

@@ -9,7 +9,6 @@
 
 #include "fuzz/engine/target.h"
 
-#include <signal.h>
 #include <sys/types.h>
 
 enum {
@@ -26,6 +25,7 @@ enum { SANDBOX_COUNTER_LIMIT = 1 << 18, SANDBOX_INPUT_OFFSET = 1 << 20 };
 typedef struct {
     uint64_t asked, answered; /* requests so far */
     uint64_t input_size;
+    uint64_t counter_count;
     uint64_t worker;         /* the process id of the current one */
     uint64_t worker_answers; /* of the one that gave the latest, that one included */
     uint32_t flags;
@@ -46,7 +46,6 @@ typedef struct {
     sandbox_channel *channel;
     pid_t server;
     byte_list encoded;
-    const volatile sig_atomic_t *interrupted; /* if set, a signal that sets it ends any wait */
 } sandbox;
 
 /* Forks the server, and calls `become_server` in it, which must not return. */
@@ -54,7 +53,7 @@ bool sandbox_start(sandbox *self, void (*become_server)(sandbox_link link, void 
                    void *context);
 void sandbox_stop(sandbox *self);
 
-/* The answer is in `channel`. False if the server is gone, or on interruption. `program` is NULL to
+/* The answer is in `channel`. False if the server is gone. `program` is NULL to
  * describe. */
 bool sandbox_ask(sandbox *self, const trace *program, const run_options *options, unsigned flags);
 

@@ -98,8 +98,6 @@ static bool await_answer(sandbox *self) {
                 channel->stalled = true;
                 kill((pid_t)channel->worker, SIGKILL);
             }
-        } else if (self->interrupted != NULL && *self->interrupted) {
-            return false;
         }
     }
 }

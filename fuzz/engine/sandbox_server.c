@@ -86,6 +86,7 @@ static void run_request(void) {
     size_t count = 0;
     uint8_t *const counters = coverage_counters(&count);
     if (channel->flags & SANDBOX_COVERAGE) {
+        channel->counter_count = count;
         hooks.features = memset(channel->features, 0, sizeof channel->features);
         for (size_t i = 0; i < count; i++) {
             counters[i] = 0;

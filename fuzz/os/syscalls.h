@@ -26,4 +26,13 @@ int allocfuzz_posix_memalign(void **block, size_t alignment, size_t size);
 size_t allocfuzz_malloc_usable_size(void *block);
 void allocfuzz_free(void *block);
 
+/* The malloc lab's memlib: a break that is the allocator's alone, only grows, and is not zeroed.
+ * Courses differ on the type of the increment. */
+void *allocfuzz_mem_sbrk(intptr_t increment);
+void *allocfuzz_mem_sbrk_int(int increment);
+void *allocfuzz_mem_heap_lo(void);
+void *allocfuzz_mem_heap_hi(void);
+size_t allocfuzz_mem_heapsize(void);
+size_t allocfuzz_mem_pagesize(void);
+
 #endif

@@ -50,11 +50,14 @@ static void begin(const trace_op *op, const char *name, uint64_t bytes, const vo
     os_current = (os_call){
         .event = op->os,
         .allowance = bytes > left ? left : UINT64_MAX,
-        .break_moved = gap && (run.adapter.assumptions & ALLOCFUZZ_OWNS_BREAK),
+        /* Each gap can strand memory under it for good, which a repeated trace would show as a
+           leak. */
+        .break_moved = gap && (run.probing || (run.adapter.assumptions & ALLOCFUZZ_OWNS_BREAK)),
     };
     if (run_is_observed()) {
         run_event event = {EVENT_CALL, .address = (uintptr_t)block, .op_index = progress->op_index,
                            .op = *op};
+        event.op.size = op->kind != OP_CUSTOM ? portable_size(op->size) : op->size;
         snprintf(event.label, sizeof event.label, "%.31s", progress->operation);
         run.hooks.on_event(&event);
     }

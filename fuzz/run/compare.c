@@ -16,6 +16,7 @@ static struct {
     const run_hooks *outer;
     const allocfuzz_adapter *first;
     bool is_second;
+    bool aligned_hugely;
     run_event call;
     run_habits habits;
     LIST_OF(outcome) expected;
@@ -29,6 +30,7 @@ static void note_habit(const run_event *call, const run_event *returned) {
         op->kind == OP_CALLOC ? saturating_multiply(op->extra, op->size) : op->size;
     const bool served = returned->address != 0;
     const bool resizing = op->kind == OP_REALLOC && call->address != 0;
+    side.aligned_hugely = side.aligned_hugely || (op->kind == OP_ALIGNED && op->extra >= MIB);
     if (size == 0 && resizing) {
         ++*(served ? &habits->realloc_zero_blocks : &habits->realloc_zero_nulls);
     } else if (size == 0) {
@@ -112,8 +114,13 @@ static run_habits run_side(const allocfuzz_adapter *adapter, const allocfuzz_ada
     run_hooks hooks = *side.outer;
     hooks.on_event = on_event;
     side.habits = (run_habits){0};
+    side.aligned_hugely = false;
     run_trace(&shared, program, options, &hooks, result);
-    side.habits.peak_footprint = result->totals.peak_footprint;
+    if (result->totals.peak_footprint != 0 && result->totals.peak_live_bytes < MIB &&
+        !side.aligned_hugely) {
+        side.habits.peak_footprint = result->totals.peak_footprint;
+        side.habits.footprint_runs = 1;
+    }
     return side.habits;
 }
 

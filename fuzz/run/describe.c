@@ -46,8 +46,7 @@ const char *describe_address(uintptr_t address) {
 
 const char *describe_size(uint64_t size) {
     byte_list *const text = next_text();
-    trace_print_size(
-        size <= SIZE_MAX && SIZE_MAX - size < MIB ? UINT64_MAX - (SIZE_MAX - size) : size, text);
+    trace_print_size(portable_size(size), text);
     return text->items;
 }
 

@@ -11,7 +11,7 @@ typedef struct {
     uint64_t reallocs, reallocs_in_place;
     uint64_t small_address_bits, address_bits; /* ORed, for blocks under and from 16 bytes */
     uint64_t requested_bytes, usable_bytes;
-    uint64_t peak_footprint;
+    uint64_t peak_footprint, footprint_runs; /* of runs without a huge block */
 } run_habits;
 
 static inline void run_add_habits(run_habits *sum, const run_habits *more) {
@@ -27,6 +27,7 @@ static inline void run_add_habits(run_habits *sum, const run_habits *more) {
     sum->address_bits |= more->address_bits;
     sum->requested_bytes += more->requested_bytes;
     sum->usable_bytes += more->usable_bytes;
+    sum->footprint_runs += more->footprint_runs;
     sum->peak_footprint += more->peak_footprint;
 }
 

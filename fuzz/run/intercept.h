@@ -32,6 +32,11 @@ _Noreturn void allocfuzz_exit(int status);
 /* For atexit and its kin, whose handlers would pile up, and the target's own use of poison. */
 int allocfuzz_do_nothing(void);
 
+/* Randomness that is the same in every run. */
+long allocfuzz_random(void);
+long allocfuzz_getrandom(void *bytes, size_t size);
+int allocfuzz_getentropy(void *bytes, size_t size);
+
 /* The sanitizers call these. */
 void __ubsan_on_report(void);
 void __asan_on_error(void);

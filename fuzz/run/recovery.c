@@ -34,17 +34,22 @@ void recovery_check_growth(void) {
     }
     const uint64_t first = grants.bytes;
     uint64_t held = first;
+    uint64_t served = 0;
     run.probing = true;
     for (unsigned rounds = 2; rounds <= GROWTH_ROUNDS; rounds++) {
+        const uint64_t before = run.result->totals.successes;
         ops_run_all();
         ops_free_everything();
-        if (is_power_of_two(rounds)) {
-            if (grants.bytes <= held || !applies(ALLOCFUZZ_RECOVERS_CAPACITY)) {
-                run.probing = false;
-                return;
-            }
-            held = grants.bytes;
+        /* A call that was refused may succeed in a heap that has grown, and then it is the trace
+         * that takes more, not the allocator. */
+        const bool asks_more = rounds > 2 && run.result->totals.successes - before > served;
+        if (asks_more || (is_power_of_two(rounds) && grants.bytes <= held) ||
+            !applies(ALLOCFUZZ_RECOVERS_CAPACITY)) {
+            run.probing = false;
+            return;
         }
+        served = rounds == 2 ? run.result->totals.successes - before : served;
+        held = is_power_of_two(rounds) ? grants.bytes : held;
     }
     begin_verdict();
     run_fail(FINDING_LEAK, "growth",

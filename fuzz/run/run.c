@@ -62,6 +62,7 @@ bool run_open_heap(void) {
     blocks_reset();
     os_reset(&client);
     image_reset();
+    run.chance = (rng){0};
     threads_reset();
     walk_reset();
     run.env = (allocfuzz_env){.config = run.program->heap.config};

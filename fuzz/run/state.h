@@ -43,6 +43,7 @@ typedef struct {
     model_id *slots;
     uintptr_t first_address;
     size_t first_size;
+    rng chance; /* for the allocator's own random numbers */
     /* Blocks given to a realloc to size 0 that returned NULL. C lets it have kept them. */
     LIST_OF(uintptr_t) maybe_kept;
 
@@ -95,6 +96,11 @@ static inline void run_mark(uintptr_t address, size_t size, model_id other) {
         const model_block *const block = &run.live.blocks[other];
         run.result->verdict.other = (verdict_range){block->address, block->size};
     }
+}
+
+/* A size as a trace spells it, in which SIZE_MAX is the 64-bit one on any word size. */
+static inline uint64_t portable_size(uint64_t size) {
+    return size <= SIZE_MAX && SIZE_MAX - size < 16 * MIB ? UINT64_MAX - (SIZE_MAX - size) : size;
 }
 
 static inline bool run_is_observed(void) {

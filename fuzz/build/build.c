@@ -1,0 +1,263 @@
+/* The order of the steps, and the final link. */
+#include "fuzz/base/numbers.h"
+#include "fuzz/build/steps.h"
+#include "fuzz/host/files.h"
+#include "fuzz/host/places.h"
+#include "fuzz/host/program.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* One target or pair, in one flavour. Its products in the cache all begin with its key. */
+typedef struct {
+    const target_spec *spec;
+    flavour style;
+    compilation plans[2];
+    const char *libraries[2];
+    uint64_t key;
+} job;
+
+static const char *const ADAPTER_NAMES[] = {"allocfuzz_target", "allocfuzz_rival"};
+
+static const target_spec *side_of(const job *self, size_t side) {
+    return side == 0 ? self->spec : side == 1 ? self->spec->rival : NULL;
+}
+
+static const char *runtime_archive(const job *self, const char *part) {
+    return library_path(format("liballocfuzz_%s%u.a", part, target_bits(self->spec, self->style)));
+}
+
+static uint64_t hash_settings(uint64_t key, const target_spec *spec) {
+    const uint64_t numbers[] = {spec->alignment, spec->promises, spec->bits, spec->owns_break};
+    key = cache_hash_text(cache_hash_text(key, spec->prefix), spec_label(spec));
+    return cache_hash(cache_hash_text(key, spec->compiler), numbers, sizeof numbers);
+}
+
+/* Planning preprocesses every source, so it is done once in each run of the program. */
+static const job *job_for(const target_spec *spec, flavour style) {
+    static LIST_OF(job) jobs;
+    for (size_t i = 0; i < jobs.count; i++) {
+        if (jobs.items[i].spec == spec && jobs.items[i].style == style) {
+            return &jobs.items[i];
+        }
+    }
+    job self = {.spec = spec, .style = style};
+    self.key = cache_hash_stamp(cache_hash_stamp(style, program_path()),
+                                runtime_archive(&self, "runtime"));
+    for (size_t side = 0; side_of(&self, side) != NULL; side++) {
+        const target_spec *const one = side_of(&self, side);
+        if (one->library != NULL) {
+            self.libraries[side] = library_locate(one->library);
+            self.key = cache_hash_stamp(self.key, self.libraries[side]);
+        } else {
+            self.plans[side] = compile_plan(one, style);
+        }
+        self.key = hash_settings(hash_mix(self.key, self.plans[side].key), one);
+    }
+    LIST_PUSH(&jobs, self);
+    return &jobs.items[jobs.count - 1];
+}
+
+static const char *product(const job *self, size_t side, const char *name) {
+    return cache_path(self->key, format("-%zu-%s", side, name));
+}
+
+static void reject_settings_for_glue(const target_spec *spec) {
+    if (spec->prefix != NULL || spec->alignment != 0 || spec->promises != 0 || spec->owns_break) {
+        die("%s has an adapter, so set prefix, alignment, promises and assumptions there",
+            spec_label(spec));
+    }
+}
+
+static void seal_side(const job *self, size_t side, object_facts *facts) {
+    const target_spec *const spec = side_of(self, side);
+    const compilation *const plan = &self->plans[side];
+    const char *const library = self->libraries[side];
+    const char *const sealed = scratch_path("sealed.o");
+    byte_list notes = {0};
+    string_list objects = {0};
+    if (library == NULL) {
+        compile_missing(spec, self->style, plan);
+        strings_add(&objects, plan->objects.items, plan->objects.count);
+    }
+    const symbol_table table =
+        library != NULL ? symbols_of_library(library) : symbols_of_objects(&objects);
+
+    const char *glue = "";
+    if (library == NULL && strings_contain(&table.variables, ADAPTER_NAMES[0])) {
+        reject_settings_for_glue(spec);
+    } else {
+        detected_api api = detect_api(spec, &table, library == NULL ? &objects : NULL, &notes);
+        api.library = library;
+        glue = glue_for(spec, &api);
+        LIST_PUSH(&objects, compile_generated(spec, self->style, glue));
+    }
+    if (library != NULL) {
+        seal_library_glue(objects.items[0], ADAPTER_NAMES[side], sealed, facts);
+    } else {
+        const seal_options options = {ADAPTER_NAMES[side], target_bits(spec, self->style),
+                                      plan->narrow_mem_sbrk};
+        seal_objects(&objects, &options, sealed, facts, &notes);
+    }
+    cache_store(sealed, product(self, side, "sealed.o"));
+    write_text_or_die(product(self, side, "notes"), string_from(&notes));
+    write_text_or_die(product(self, side, "glue.c"), glue);
+    write_text_or_die(product(self, side, "imports"),
+                      format("%s %s", symbols_find(&table, "main") != NULL ? "main" : "-",
+                             library == NULL ? strings_join(&table.imports, " ") : ""));
+    LIST_RELEASE(&objects);
+}
+
+static void ensure_sealed(const job *self) {
+    static const char *const parts[] = {"sealed.o", "notes", "glue.c", "imports"};
+    bool complete = cache_has(product(self, 0, "facts.o"));
+    for (size_t side = 0; side_of(self, side) != NULL; side++) {
+        for (size_t i = 0; i < COUNT_OF(parts); i++) {
+            complete = complete && cache_has(product(self, side, parts[i]));
+        }
+    }
+    if (complete) {
+        return;
+    }
+    if (status_line_available()) {
+        status_line_show(format("%s: building", spec_label(self->spec)));
+    }
+    object_facts facts = {0};
+    for (size_t side = 0; side_of(self, side) != NULL; side++) {
+        seal_side(self, side, &facts);
+    }
+    cache_store(compile_generated(self->spec, self->style, facts_as_c(&facts)),
+                product(self, 0, "facts.o"));
+    LIST_RELEASE(&facts.constants);
+}
+
+static void add_engine(command_line *link, const job *self, program_kind kind) {
+    const char *const engine = getenv("LIB_FUZZING_ENGINE");
+    if (kind == PROGRAM_ENVIRONMENT && engine != NULL && engine[0] != '\0') {
+        split_words(engine, &link->arguments);
+    } else if (kind == PROGRAM_REPLAY || kind == PROGRAM_COVERAGE) {
+        LIST_PUSH(&link->arguments, runtime_archive(self, "replay"));
+    } else {
+        LIST_PUSH(&link->arguments, "-fsanitize=fuzzer");
+    }
+}
+
+static command_line link_command(const job *self, program_kind kind, const char *output) {
+    const target_spec *const spec = self->spec;
+    const bool cxx = kind == PROGRAM_ENVIRONMENT || has_cxx_sources(spec) ||
+                     (spec->rival != NULL && has_cxx_sources(spec->rival));
+    command_line link = toolchain_command(spec, self->style, cxx);
+    /* At a fixed address, a place in the code means the same in every process. */
+    STRINGS_ADD(&link.arguments, "-no-pie", "-o", output, product(self, 0, "facts.o"));
+    for (size_t side = 0; side_of(self, side) != NULL; side++) {
+        LIST_PUSH(&link.arguments, product(self, side, "sealed.o"));
+    }
+    add_engine(&link, self, kind);
+    STRINGS_ADD(&link.arguments, "-Wl,--whole-archive", runtime_archive(self, "runtime"),
+                "-Wl,--no-whole-archive");
+    for (size_t side = 0; side_of(self, side) != NULL; side++) {
+        toolchain_add_user_flags(&link, side_of(self, side), cxx);
+    }
+    STRINGS_ADD(&link.arguments, "-pthread", "-ldl", "-lrt", "-lm");
+    if (spec->compiler != NULL) {
+        LIST_PUSH(&link.arguments, "-rdynamic"); /* gcc's sanitizers are shared, and call back */
+    } else if (kind != PROGRAM_ENVIRONMENT && find_program("ld.lld") != NULL) {
+        LIST_PUSH(&link.arguments, "-fuse-ld=lld");
+    }
+    return link;
+}
+
+static flavour flavour_of(program_kind kind) {
+    return kind == PROGRAM_AFL           ? FLAVOUR_AFL
+           : kind == PROGRAM_COVERAGE    ? FLAVOUR_COVERAGE
+           : kind == PROGRAM_ENVIRONMENT ? FLAVOUR_ENVIRONMENT
+                                         : FLAVOUR_FUZZ;
+}
+
+static const char *program_file(const target_spec *spec, program_kind kind) {
+    const job *const self = job_for(spec, flavour_of(kind));
+    uint64_t key = hash_mix(self->key, kind);
+    if (kind == PROGRAM_ENVIRONMENT) {
+        key =
+            cache_hash_text(cache_hash_text(key, getenv("LIB_FUZZING_ENGINE")), getenv("CXXFLAGS"));
+        key = cache_hash_text(key, getenv("CXX"));
+    }
+    return cache_path(cache_hash_stamp(key, runtime_archive(self, "replay")), "");
+}
+
+void build_programs(const target_spec *spec, unsigned kinds) {
+    enum { KIND_COUNT = 5 };
+    command_line links[KIND_COUNT];
+    const char *made[KIND_COUNT], *wanted[KIND_COUNT];
+    size_t count = 0;
+    if (spec->compiler != NULL && (kinds & PROGRAM_LIBFUZZER) &&
+        strstr(spec->compiler, "clang") == NULL) {
+        die("libFuzzer needs clang; %s can only replay", spec->compiler);
+    }
+    if (spec->bits == 32 && (kinds & PROGRAM_AFL)) {
+        die("AFL++ has no 32-bit runtime in Debian; use --engine libfuzzer with --bits 32");
+    }
+    for (program_kind kind = 1; kind < 1 << KIND_COUNT; kind *= 2) {
+        if ((kinds & kind) && !cache_has(wanted[count] = program_file(spec, kind))) {
+            const job *const self = job_for(spec, flavour_of(kind));
+            ensure_sealed(self);
+            made[count] = scratch_path("program");
+            links[count] = link_command(self, kind, made[count]);
+            count++;
+        }
+    }
+    process_run_all_or_die(links, count, "linking", NULL);
+    for (size_t i = 0; i < count; i++) {
+        cache_store(made[i], wanted[i]);
+    }
+    status_line_clear();
+}
+
+const char *build_program(const target_spec *spec, program_kind kind) {
+    build_programs(spec, kind);
+    return program_file(spec, kind);
+}
+
+build_findings build_findings_of(const target_spec *spec, size_t side) {
+    const job *const self = job_for(spec, FLAVOUR_FUZZ);
+    ensure_sealed(self);
+    build_findings found = {.notes = read_text_or_die(product(self, side, "notes")),
+                            .glue = read_text_or_die(product(self, side, "glue.c"))};
+    char *rest = read_text_or_die(product(self, side, "imports"));
+    found.defines_main = starts_with(strtok_r(NULL, " ", &rest), "main");
+    split_words(rest, &found.imports);
+    return found;
+}
+
+/* A kernel without 32-bit support, or a machine without its loader, cannot run the loader either.
+ */
+static bool runs_32_bit_natively(void) {
+    static int answer = -1;
+    if (answer < 0) {
+        command_line probe = {0};
+        char *printed = NULL;
+        STRINGS_ADD(&probe.arguments, "/lib/ld-linux.so.2", "--version");
+        answer = process_run(&probe, &printed) == 0;
+    }
+    return answer;
+}
+
+command_line launch_command(const target_spec *spec, const char *program) {
+    command_line command = {0};
+    if (spec->bits == 32 && !runs_32_bit_natively()) {
+        LIST_PUSH(&command.arguments, require_program("qemu-i386", "qemu-user"));
+    }
+    LIST_PUSH(&command.arguments, program);
+    /* The user's own settings could stop the run at a report that the harness handles itself. */
+    STRINGS_ADD(&command.environment, "ASAN_OPTIONS=abort_on_error=1:symbolize=0",
+                "UBSAN_OPTIONS=halt_on_error=0:symbolize=0", "LSAN_OPTIONS", "LD_PRELOAD",
+                "ALLOCFUZZ_BOARD");
+    if (spec->library != NULL || (spec->rival != NULL && spec->rival->library != NULL)) {
+        /* Allocators keep their caches in static thread-local storage, which dlopen rations. */
+        const char *const tunables = getenv("GLIBC_TUNABLES");
+        LIST_PUSH(&command.environment,
+                  format("GLIBC_TUNABLES=%s%s" LIBRARY_TUNABLE, tunables != NULL ? tunables : "",
+                         tunables != NULL ? ":" : ""));
+    }
+    return command;
+}

@@ -1,0 +1,299 @@
+/* Links a target's objects into one, and then:
+ *   - gathers its code, globals and constructors into sections that the runner can find and reset;
+ *   - hides every symbol but the adapter, so it may define malloc or main, and so may its rival;
+ *   - sends its calls to the OS, to libc's malloc and to the sanitizer's reports to the harness. */
+#include "fuzz/build/steps.h"
+#include "fuzz/generate/profile.h"
+#include "fuzz/host/files.h"
+#include "fuzz/host/places.h"
+#include "fuzz/run/image.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* The sanitizers' constructors have priorities below 101, and stay where they are. */
+static const char LINKER_SCRIPT[] =
+    "SECTIONS {\n"
+    "  allocfuzz_text 0 : { *(.text .text.*) }\n"
+    "  allocfuzz_data 0 : ALIGN(4096) { *(.data .data.* .ldata) }\n"
+    "  allocfuzz_bss 0 : ALIGN(4096) { *(.bss .bss.* .lbss .noinit COMMON) }\n"
+    "  allocfuzz_init 0 : { *(SORT_BY_INIT_PRIORITY(.init_array.[1-9][0-9][0-9]*)) *(.init_array) "
+    "}\n"
+    "  /DISCARD/ : { *(.fini_array .fini_array.[1-9][0-9][0-9]* .llvm_addrsig) }\n"
+    "}\n";
+
+/* Each name goes to allocfuzz_ and that name without its leading underscores, or the one after '='.
+ */
+static const char *const OS_CALLS[] = {
+    "sbrk",
+    "_sbrk",
+    "__sbrk",
+    "brk",
+    "mmap",
+    "mmap64=mmap",
+    "munmap",
+    "mremap",
+    "mprotect",
+    "madvise",
+    "syscall",
+    "malloc",
+    "calloc",
+    "realloc",
+    "aligned_alloc",
+    "memalign=aligned_alloc",
+    "posix_memalign",
+    "malloc_usable_size",
+    "free",
+    "mem_sbrk",
+    "mm_sbrk=mem_sbrk",
+};
+static const char *const OTHER_CALLS[] = {
+    "mem_heap_lo",
+    "mem_heap_hi",
+    "mem_heapsize",
+    "mem_pagesize",
+    "mem_memcpy=memcpy",
+    "mem_memset=memset",
+    "mm_heap_lo=mem_heap_lo",
+    "mm_heap_hi=mem_heap_hi",
+    "mm_heapsize=mem_heapsize",
+    "mm_pagesize=mem_pagesize",
+    "mm_memcpy=memcpy",
+    "mm_memset=memset",
+    "mem_init=do_nothing",
+    "mem_deinit=do_nothing",
+    "memcpy",
+    "memmove",
+    "memset",
+    "memcmp",
+    "bcmp=memcmp",
+    "bcopy",
+    "bzero",
+    "explicit_bzero=bzero",
+    "__asan_memcpy=memcpy",
+    "__asan_memmove=memmove",
+    "__asan_memset=memset",
+    "__sanitizer_ptr_cmp",
+    "__sanitizer_ptr_sub",
+    "__asan_poison_memory_region=do_nothing",
+    "__asan_unpoison_memory_region=do_nothing",
+    "__assert_fail",
+    "abort",
+    "exit",
+    "_exit",
+    "_Exit=exit",
+    "atexit=do_nothing",
+    "__cxa_atexit=do_nothing",
+    "pthread_atfork=do_nothing",
+    "rand=random",
+    "random",
+    "srand=do_nothing",
+    "srandom=do_nothing",
+    "getrandom",
+    "getentropy",
+    "__emutls_get_address",
+    "pthread_key_create",
+    "pthread_key_delete",
+    "pthread_getspecific",
+    "pthread_setspecific",
+};
+
+/* Uses that leave state where a reset cannot reach. Each is matched as a prefix if it ends in '*'.
+ */
+static const struct {
+    const char *symbol, *what;
+    bool gives_memory;
+} UNRESETTABLE[] = {
+    {"_Znw*", "operator new", true},
+    {"_Zna*", "operator new", true},
+    {"dlsym", "dlsym", true},
+    {"__libc_malloc", "__libc_malloc", true},
+    {"valloc", "valloc", true},
+    {"shmat", "shmat", true},
+    {"pthread_create", "threads", false},
+    {"thrd_create", "threads", false},
+    {"tss_create", "tss_create", false},
+    {"__cxa_thread_atexit", "thread_local objects", false},
+    {"open", "files", false},
+    {"open64", "files", false},
+    {"fopen", "files", false},
+    {"fopen64", "files", false},
+    {"memfd_create", "files", false},
+    {"shm_open", "files", false},
+    {"sigaction", "signal handlers", false},
+    {"signal", "signal handlers", false},
+};
+
+static bool redirect_any(const char *symbol, const char *const *calls, size_t count,
+                         string_list *arguments) {
+    for (size_t i = 0; i < count; i++) {
+        const size_t length = strcspn(calls[i], "=");
+        if (strlen(symbol) == length && strncmp(symbol, calls[i], length) == 0) {
+            const char *const name =
+                calls[i][length] == '=' ? calls[i] + length + 1 : symbol + strspn(symbol, "_");
+            LIST_PUSH(arguments, format("%s=allocfuzz_%s", symbol, name));
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Each is "old=new". */
+static string_list redirections(const symbol_table *table, const seal_options *options,
+                                object_facts *facts) {
+    string_list pairs = {0};
+    for (size_t i = 0; i < table->imports.count; i++) {
+        const char *const symbol = table->imports.items[i];
+        if (same(symbol, "mem_sbrk") && options->narrow_mem_sbrk) {
+            LIST_PUSH(&pairs, "mem_sbrk=allocfuzz_mem_sbrk_int");
+            facts->asks_os = true;
+        } else if (starts_with(symbol, "__asan_report_") && ends_with(symbol, "_noabort")) {
+            LIST_PUSH(&pairs, format("%s=allocfuzz_%s", symbol, symbol + 2));
+        } else if (redirect_any(symbol, OS_CALLS, COUNT_OF(OS_CALLS), &pairs)) {
+            facts->asks_os = true;
+        } else {
+            redirect_any(symbol, OTHER_CALLS, COUNT_OF(OTHER_CALLS), &pairs);
+        }
+    }
+    return pairs;
+}
+
+static const char *unresettable_use(const symbol_table *table, object_facts *facts) {
+    const char *what = NULL;
+    for (size_t i = 0; i < table->imports.count; i++) {
+        for (size_t j = 0; j < COUNT_OF(UNRESETTABLE); j++) {
+            const char *const pattern = UNRESETTABLE[j].symbol;
+            const size_t length = strlen(pattern);
+            if (strncmp(table->imports.items[i], pattern,
+                        ends_with(pattern, "*") ? length - 1 : length + 1) == 0) {
+                what = UNRESETTABLE[j].what;
+                facts->foreign_memory = facts->foreign_memory || UNRESETTABLE[j].gives_memory;
+            }
+        }
+    }
+    return what;
+}
+
+/* Numbers that the code compares with are where its size classes and limits lie. */
+static void note_constant(const char *instruction, object_facts *facts) {
+    const char *const immediate = strstr(instruction, "$0x") != NULL ? strstr(instruction, "$0x")
+                                                                     : strstr(instruction, "#0x");
+    if (immediate == NULL ||
+        (strstr(instruction, "\tcmp") == NULL && strstr(instruction, "\tmovabs") == NULL)) {
+        return;
+    }
+    const uint64_t value = strtoumax(immediate + 1, NULL, 16);
+    for (size_t i = 0; i < facts->constants.count; i++) {
+        if (facts->constants.items[i] == value) {
+            return;
+        }
+    }
+    /* Small sizes are all tried anyway. */
+    if (value > 64 && facts->constants.count < PROFILE_CONSTANT_LIMIT) {
+        LIST_PUSH(&facts->constants, value);
+    }
+}
+
+/* Returns whether the object has native thread-local variables. */
+static bool read_object_code(const char *object, object_facts *facts) {
+    command_line command = {0};
+    STRINGS_ADD(&command.arguments, require_program("objdump", "binutils"), "-h", "-d",
+                "--no-show-raw-insn", object);
+    char *rest = process_run_or_die(&command, "reading object code");
+    const bool thread_local = strstr(rest, "THREAD_LOCAL") != NULL;
+    for (const char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
+        note_constant(line, facts);
+    }
+    return thread_local;
+}
+
+static void rename_symbols(const char *object, const char *const *options, size_t count) {
+    command_line command = {0};
+    LIST_PUSH(&command.arguments, require_program("objcopy", "binutils"));
+    strings_add(&command.arguments, options, count);
+    LIST_PUSH(&command.arguments, object);
+    process_run_or_die(&command, "renaming symbols");
+}
+
+/* objcopy will not give two symbols one new name in a single pass. */
+static void apply_redirections(const char *object, string_list *pairs) {
+    while (pairs->count != 0) {
+        string_list options = {0}, new_names = {0};
+        size_t deferred = 0;
+        for (size_t i = 0; i < pairs->count; i++) {
+            const char *const new_name = strchr(pairs->items[i], '=');
+            if (strings_contain(&new_names, new_name)) {
+                pairs->items[deferred++] = pairs->items[i];
+            } else {
+                LIST_PUSH(&new_names, new_name);
+                STRINGS_ADD(&options, "--redefine-sym", pairs->items[i]);
+            }
+        }
+        pairs->count = deferred;
+        rename_symbols(object, options.items, options.count);
+        LIST_RELEASE(&options);
+        LIST_RELEASE(&new_names);
+    }
+    LIST_RELEASE(pairs);
+}
+
+static void expose_only_adapter(const char *object, const char *adapter_name) {
+    const char *const options[] = {"--redefine-sym", format("allocfuzz_target=%s", adapter_name),
+                                   "--keep-global-symbol", adapter_name};
+    rename_symbols(object, options, COUNT_OF(options));
+}
+
+void seal_objects(const string_list *objects, const seal_options *options, const char *output,
+                  object_facts *facts, byte_list *notes) {
+    const char *const script = scratch_path("sections.ld");
+    write_text_or_die(script, LINKER_SCRIPT);
+    command_line link = {0};
+    STRINGS_ADD(&link.arguments, require_program("ld", "binutils"), "-r", "-d",
+                "--force-group-allocation", "-T", script, "-o", output);
+    if (options->bits == 32) {
+        STRINGS_ADD(&link.arguments, "-m", "elf_i386");
+    }
+    strings_add(&link.arguments, objects->items, objects->count);
+    process_run_or_die(&link, "linking");
+
+    const symbol_table table = symbols_of_objects(&(string_list){&output, 1, 1});
+    const char *reason = unresettable_use(&table, facts);
+    if (read_object_code(output, facts)) {
+        reason = "native thread-local variables";
+        facts->foreign_memory = true;
+    }
+    if (reason != NULL) {
+        facts->isolation = (unsigned)max_of(facts->isolation, ISOLATION_PROCESS);
+        bytes_printf(notes,
+                     "it uses %s, which a reset cannot undo, so each trace runs in a fresh "
+                     "process; that is slower\n",
+                     reason);
+    }
+    facts->largest_variable = max_of(facts->largest_variable, table.largest_variable);
+    string_list pairs = redirections(&table, options, facts);
+    apply_redirections(output, &pairs);
+    expose_only_adapter(output, options->adapter_name);
+}
+
+void seal_library_glue(const char *object, const char *adapter_name, const char *output,
+                       object_facts *facts) {
+    facts->isolation = ISOLATION_BATCH;
+    expose_only_adapter(object, adapter_name);
+    cache_store(object, output);
+}
+
+char *facts_as_c(const object_facts *facts) {
+    byte_list out = {0};
+    bytes_append_text(
+        &out, "#include \"fuzz/run/image.h\"\nstatic const unsigned long long constants[] = {");
+    for (size_t i = 0; i < facts->constants.count; i++) {
+        bytes_printf(&out, "%" PRIu64 "U, ", facts->constants.items[i]);
+    }
+    bytes_printf(&out,
+                 "0};\nconst image_facts allocfuzz_facts = {.isolation = %u, .foreign_memory = %d, "
+                 ".never_asks_os = %d, .largest_variable = %" PRIu64 "U, .constant_count = %zu, "
+                 ".constants = constants};\n",
+                 facts->isolation, facts->foreign_memory, !facts->asks_os, facts->largest_variable,
+                 facts->constants.count);
+    return string_from(&out);
+}

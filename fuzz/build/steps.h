@@ -1,0 +1,106 @@
+/* The steps of a build. */
+#ifndef FUZZ_BUILD_STEPS_H
+#define FUZZ_BUILD_STEPS_H
+
+#include "fuzz/build/build.h"
+
+/* How the allocator's code is instrumented. The replayer shares libFuzzer's objects. */
+typedef enum { FLAVOUR_FUZZ, FLAVOUR_AFL, FLAVOUR_COVERAGE, FLAVOUR_ENVIRONMENT } flavour;
+
+/* cache.c */
+uint64_t cache_hash(uint64_t seed, const void *data, size_t size);
+uint64_t cache_hash_text(uint64_t seed, const char *text);
+uint64_t cache_hash_stamp(uint64_t seed, const char *path); /* its identity, not its contents */
+char *cache_path(uint64_t key, const char *suffix);
+bool cache_has(const char *path); /* and marks it as used */
+void cache_store(const char *made, const char *path);
+
+/* toolchain.c */
+unsigned target_bits(const target_spec *spec, flavour style);
+/* The compiler, with the flags that the target as a whole needs at every step. */
+command_line toolchain_command(const target_spec *spec, flavour style, bool cxx);
+void toolchain_add_compile_flags(command_line *command, const target_spec *spec, flavour style,
+                                 bool instrumented);
+void toolchain_add_user_flags(command_line *command, const target_spec *spec, bool cxx);
+bool has_cxx_sources(const target_spec *spec);
+
+/* compile.c */
+typedef struct {
+    string_list sources, objects; /* the objects' paths in the cache, whether or not they exist */
+    uint64_t key;
+    bool narrow_mem_sbrk; /* the malloc lab's mem_sbrk is declared to take an int */
+} compilation;
+
+compilation compile_plan(const target_spec *spec, flavour style);
+void compile_missing(const target_spec *spec, flavour style, const compilation *plan);
+/* Returns the object of some generated C, which is not instrumented. */
+const char *compile_generated(const target_spec *spec, flavour style, const char *text);
+
+/* symbols.c */
+typedef struct {
+    string_list functions, variables; /* defined and global */
+    string_list imports;
+    uint64_t largest_variable;
+} symbol_table;
+
+symbol_table symbols_of_objects(const string_list *objects);
+symbol_table symbols_of_library(const char *path);
+/* The symbol of a function by its name in the source, C or C++; NULL if there is none. */
+const char *symbols_find(const symbol_table *table, const char *name);
+const char *symbol_source_name(const char *symbol);
+/* The types of a function's parameters, from debug information. False if that does not tell. */
+bool symbols_parameters(const string_list *objects, const char *name, string_list *types);
+const char *library_locate(const char *name);
+
+/* detect.c: what sources with no adapter, or a library, offer. Each is a symbol or NULL. */
+typedef enum {
+    ENTRY_MALLOC,
+    ENTRY_FREE,
+    ENTRY_REALLOC,
+    ENTRY_CALLOC,
+    ENTRY_ALIGNED_ALLOC,
+    ENTRY_POSIX_MEMALIGN,
+    ENTRY_MEMALIGN,
+    ENTRY_USABLE_SIZE,
+    ENTRY_INIT,
+    ENTRY_MEMLIB_INIT,
+    ENTRY_COUNT,
+} entry_point;
+
+typedef struct {
+    const char *symbols[ENTRY_COUNT];
+    const char *library; /* its path, if the symbols are to be looked up in one */
+    bool malloc_lab;
+    uint64_t request_max; /* the most that its size parameters can hold; 0 for size_t */
+} detected_api;
+
+/* Dies if there is no allocator to be found. Appends what it found to `notes`. */
+detected_api detect_api(const target_spec *spec, const symbol_table *table,
+                        const string_list *objects, byte_list *notes);
+
+/* glue.c */
+char *glue_for(const target_spec *spec, const detected_api *api);
+
+/* seal.c: one object that shows nothing but its adapter, and whose calls go to the harness. */
+typedef struct {
+    unsigned isolation;
+    bool foreign_memory, asks_os;
+    uint64_t largest_variable;
+    LIST_OF(uint64_t) constants;
+} object_facts;
+
+typedef struct {
+    const char *adapter_name;
+    unsigned bits;
+    bool narrow_mem_sbrk;
+} seal_options;
+
+/* Adds what it learns to `facts`, and any fallback to `notes`. */
+void seal_objects(const string_list *objects, const seal_options *options, const char *output,
+                  object_facts *facts, byte_list *notes);
+/* For a library's glue, which keeps its state and calls the real libc. */
+void seal_library_glue(const char *object, const char *adapter_name, const char *output,
+                       object_facts *facts);
+char *facts_as_c(const object_facts *facts);
+
+#endif

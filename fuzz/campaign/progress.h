@@ -1,0 +1,21 @@
+/* How a campaign is going, for the user: one live line on a terminal, and plain lines in a log. */
+#ifndef FUZZ_CAMPAIGN_PROGRESS_H
+#define FUZZ_CAMPAIGN_PROGRESS_H
+
+#include "fuzz/triage/subject.h"
+
+typedef struct {
+    double seconds;
+    uint64_t runs, operations;
+    uint64_t edges, features, inputs;
+    uint64_t findings;
+} progress_sample;
+
+typedef struct {
+    double next_line; /* in the campaign's seconds */
+} progress;
+
+void progress_show(progress *self, const subject *judge, const progress_sample *now);
+void progress_conclude(const subject *judge, const progress_sample *now);
+
+#endif

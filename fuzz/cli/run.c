@@ -1,0 +1,65 @@
+#include "fuzz/cli/shared.h"
+#include "fuzz/host/program.h"
+
+#include <stdlib.h>
+
+enum { DEFAULT_SECONDS = 30, TURN_SECONDS = 120 };
+
+typedef struct {
+    subject judge;
+    harvest reports;
+} fuzzed_target;
+
+static int run_targets(arguments *given) {
+    const chosen_targets chosen = choose_targets(given, 0, 0);
+    const campaign_settings whole = read_campaign_settings(given, DEFAULT_SECONDS);
+    const size_t count = chosen.specs.count;
+    summary results = {0};
+    LIST_OF(fuzzed_target) targets = {0};
+    LIST_RESERVE(&targets, count);
+    /* Every target is built first, so that a mistake in the last does not show after an hour. */
+    for (size_t i = 0; i < count; i++) {
+        fuzzed_target *const one = &targets.items[i];
+        build_programs(&chosen.specs.items[i], PROGRAM_REPLAY | whole.engines);
+        subject_open(&one->judge, &chosen.specs.items[i], &chosen.options, PROGRAM_REPLAY);
+        one->reports = harvest_for(&one->judge, &results);
+    }
+
+    /* With no limit, several targets take turns. */
+    campaign_settings part = share_of(&whole, count);
+    const bool endless = count > 1 && whole.seconds == 0 && whole.runs == 0;
+    part.seconds = endless ? TURN_SECONDS : part.seconds;
+    catch_interruptions();
+    do {
+        for (size_t i = 0; i < count && (i == 0 || !interrupted); i++) {
+            campaign_run(&targets.items[i].reports, &part);
+        }
+        part.seed++;
+        part.corpus_judged = true;
+    } while (endless && !interrupted && !results.unable &&
+             (whole.keep_going || results.findings.count == 0));
+
+    for (size_t i = 0; i < count; i++) {
+        subject_close(&targets.items[i].judge);
+    }
+    summary_set(&results, "seed", json_integer(whole.seed));
+    return summary_finish(&results, option_value(given, "json"));
+}
+
+const command run_command = {
+    .name = "run",
+    .usage = "[TARGET] [OPTIONS]",
+    .summary = "fuzz an allocator",
+    .details =
+        "Builds the target and fuzzes it, starting from its corpus. Each failure is shrunk,\n"
+        "printed, and saved in the corpus. A later run resumes from what this one found.\n"
+        "Several targets share the time. Ctrl-C stops it and prints the summary.",
+    .options =
+        (const option[]){
+            {"time", "SECONDS", "stop after so long (default 30); 0 runs until interrupted"},
+            CAMPAIGN_OPTIONS,
+            {NULL},
+        },
+    .takes_target = true,
+    .run = run_targets,
+};

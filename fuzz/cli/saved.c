@@ -1,0 +1,110 @@
+/* Running saved inputs. */
+#include "fuzz/cli/shared.h"
+#include "fuzz/host/files.h"
+#include "fuzz/host/program.h"
+#include "fuzz/host/trace_files.h"
+
+/* A trace with a heap line and no operation is a test of `open`, which may rightly decline. */
+static bool tests_something(const trace *program, const run_totals *totals) {
+    const trace_heap *const heap = &program->heap;
+    return totals->calls != 0 ||
+           (program->ops.count == 0 &&
+            (heap->arena | heap->offset | heap->config | heap->extra_regions) != 0);
+}
+
+static void complain_if_untested(harvest *reports, const replayed_list *replayed, bool tested) {
+    bool served = false, declined = false, skipped = false;
+    for (size_t i = 0; i < replayed->count; i++) {
+        const replayed_input *const one = &replayed->items[i];
+        if (one->failed || one->problem != NULL) {
+            return;
+        }
+        served = served || one->totals.successes != 0;
+        declined = declined || one->totals.declined;
+        skipped = skipped || one->totals.skipped != 0;
+    }
+    /* The trace of a fixed bug may be one refused request. That passes, if the allocator works. */
+    const char *const why = replayed->count == 0 ? "there is no input"
+                            : tested             ? (served || subject_ever_allocates(reports->judge)
+                                                        ? NULL
+                                                        : "no allocation ever succeeds")
+                            : declined           ? "its `open` declined the heap"
+                            : skipped ? "it has none of the operations that the input uses"
+                                      : "the input makes no call";
+    if (why != NULL) {
+        summary_unable(reports->results, "allocfuzz: nothing was tested in %s: %s",
+                       reports->judge->name, why);
+    }
+}
+
+replayed_list replay_inputs(harvest *reports, const string_list *paths, bool raw) {
+    summary *const results = reports->results;
+    replayed_list replayed = {0};
+    bool tested = false;
+    for (size_t i = 0; i < paths->count && !interrupted; i++) {
+        trace program = {0};
+        replayed_input one = {.path = paths->items[i]};
+        one.problem = trace_file_load(one.path, raw, &program);
+        if (one.problem == NULL) {
+            const double started = seconds_now();
+            const finding *const failure = harvest_saved(reports, &program, one.path, &one.totals);
+            one.seconds = seconds_now() - started;
+            one.failed = failure != NULL;
+            one.failure = one.failed ? *failure : (finding){0};
+            tested = tested || tests_something(&program, &one.totals);
+            results->runs++;
+            results->operations += one.totals.calls;
+            results->seconds += one.seconds;
+        }
+        if (one.totals.abandoned && !one.failed) {
+            one.problem = format("%s: given up, because it needs more than %s of memory", one.path,
+                                 byte_size(reports->judge->options.memory_bytes));
+        }
+        if (one.problem != NULL) {
+            summary_unable(results, "%s", one.problem);
+        }
+        trace_release(&program);
+        LIST_PUSH(&replayed, one);
+    }
+    complain_if_untested(reports, &replayed, tested);
+    return replayed;
+}
+
+static void refuse_to_overwrite_sources(const target_spec *spec, const char *output) {
+    for (; spec != NULL && output != NULL; spec = spec->rival) {
+        for (size_t i = 0; i < spec->sources.count; i++) {
+            if (same_file(spec->sources.items[i], output)) {
+                die("%s is one of the target's sources, and would be overwritten", output);
+            }
+        }
+    }
+}
+
+void examine_input(const arguments *given, examined_input *out) {
+    const char *const output = option_required(given, "output");
+    const chosen_targets chosen = choose_targets(given, 1, 1);
+    *out = (examined_input){.path = chosen.inputs.items[0]};
+    trace_file_load_or_die(out->path, option_given(given, "raw"), &out->program);
+    /* One more than there are, to come back to the first if it fails on none. */
+    for (size_t i = 0; i < chosen.specs.count + (chosen.specs.count > 1); i++) {
+        const target_spec *const spec = &chosen.specs.items[i % chosen.specs.count];
+        refuse_to_overwrite_sources(spec, output);
+        subject_close(&out->judge);
+        subject_open(&out->judge, spec, &chosen.options, PROGRAM_REPLAY);
+        out->started = seconds_now();
+        out->result = subject_judge(&out->judge, &out->program, &chosen.options, SANDBOX_FRESH);
+        if (out->result.verdict.kind != FINDING_NONE) {
+            return;
+        }
+    }
+}
+
+int finish_examined(const arguments *given, examined_input *input, const finding *failure) {
+    summary results = {1, input->result.totals.calls, seconds_now() - input->started};
+    if (failure != NULL) {
+        LIST_PUSH(&results.findings, *failure);
+    }
+    summary_finish(&results, option_value(given, "json"));
+    subject_close(&input->judge);
+    return EXIT_CLEAN;
+}

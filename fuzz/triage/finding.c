@@ -1,0 +1,112 @@
+#include "fuzz/triage/finding.h"
+
+#include "fuzz/host/program.h"
+#include "fuzz/trace/formats.h"
+#include "fuzz/triage/signature.h"
+
+#include <string.h>
+
+enum { MOST_SHOWN_OPS = 40, MOST_SHOWN_FRAMES = 4, MOST_OUTPUT_LINES = 8 };
+
+finding finding_from(const subject *judge, trace *program, const verdict *found, const char *path) {
+    byte_list message = {0};
+    verdict_print_message(found, program, &message);
+    const bool one_of_pair =
+        judge->spec->rival != NULL && found->kind != FINDING_MISMATCH && found->target[0] != '\0';
+    finding self = {
+        .verdict = *found,
+        .program = *program,
+        .target = one_of_pair ? format("%s", found->target) : judge->name,
+        .signature = signature_of(judge, found),
+        .message = printable(string_from(&message)),
+        .output = found->kind == FINDING_CRASH ? subject_output(judge) : "",
+        .path = path,
+        .rerun = format("allocfuzz replay %s", shell_command(&judge->words)),
+    };
+    frames_of(judge, found, &self.frames);
+    *program = (trace){0};
+    return self;
+}
+
+char *finding_headline(const finding *self) {
+    const uint64_t index = self->verdict.op_index;
+    const size_t count = self->program.ops.count;
+    const char *const where =
+        index == VERDICT_AT_OPEN ? "as the heap is opened"
+        : index >= count
+            ? format("once %s %s run and %s freed", counted(count, "operation"),
+                     count == 1 ? "has" : "have",
+                     same(self->verdict.operation, "free") ? "the rest is being" : "everything is")
+            : format("at operation %s of %s", with_commas(index + 1), with_commas(count));
+    return format("%s in %s, %s", finding_kind_names[self->verdict.kind], printable(self->target),
+                  where);
+}
+
+static void append_trace(const finding *self, byte_list *out) {
+    const trace *const program = &self->program;
+    const uint64_t failing = self->verdict.op_index;
+    const size_t end = failing == VERDICT_AT_OPEN
+                           ? 0
+                           : (size_t)min_of(saturating_add(failing, 1), program->ops.count);
+    const size_t start = end > MOST_SHOWN_OPS ? end - MOST_SHOWN_OPS / 2 : 0;
+    byte_list heap = {0};
+    trace_print_heap(&program->heap, &heap);
+    if (heap.count != 0 || failing == VERDICT_AT_OPEN) {
+        bytes_printf(out, "  %c %s\n", failing == VERDICT_AT_OPEN ? '>' : ' ',
+                     heap.count != 0 ? heap.items : "heap");
+    }
+    LIST_RELEASE(&heap);
+    if (start != 0) {
+        bytes_printf(out, "    # %s\n", counted(start, "earlier operation"));
+    }
+    for (size_t i = start; i < end; i++) {
+        bytes_append_text(out, i == failing ? "  > " : "    ");
+        trace_print_op(program, &program->ops.items[i], out);
+        bytes_append_text(out, "\n");
+    }
+}
+
+static void append_output(const char *output, byte_list *out) {
+    string_list lines = {0};
+    char *rest = format("%s", output);
+    for (const char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
+        LIST_PUSH(&lines, line);
+    }
+    for (size_t i = lines.count - (size_t)min_of(lines.count, MOST_OUTPUT_LINES); i < lines.count;
+         i++) {
+        bytes_printf(out, "  | %s\n", printable(format("%.200s", lines.items[i])));
+    }
+    LIST_RELEASE(&lines);
+}
+
+char *finding_text(const finding *self) {
+    byte_list out = {0};
+    bytes_printf(&out, "%s  %s", self->known != NULL ? "KNOWN" : "FAIL", finding_headline(self));
+    if (self->shrunk_from > self->program.ops.count) {
+        bytes_printf(&out, " (shrunk from %s)", with_commas(self->shrunk_from));
+    }
+    bytes_printf(&out, "%s\n\n",
+                 self->flaky ? " (flaky: it does not fail again in a fresh process)" : "");
+    append_trace(self, &out);
+    bytes_printf(&out, "\n  %s\n", self->message);
+    for (size_t i = 0; i < min_of(self->frames.count, MOST_SHOWN_FRAMES); i++) {
+        bytes_printf(&out, "    %s %s\n", i == 0 ? "in" : "from", printable(self->frames.items[i]));
+    }
+    append_output(self->output, &out);
+    bytes_append_text(&out, "\n");
+    if (self->known != NULL) {
+        bytes_printf(&out, "  reason  %s\n", printable(self->known));
+    }
+    if (self->path != NULL) {
+        bytes_printf(&out, "  %s   %s\n", self->newly_saved ? "saved" : "input",
+                     printable(self->path));
+        bytes_printf(&out, "  re-run  %s %s\n", self->rerun, shell_quoted(self->path));
+    }
+    return string_from(&out);
+}
+
+void finding_print(const finding *self) {
+    status_line_clear();
+    printf("\n%s\n", finding_text(self));
+    fflush(stdout);
+}

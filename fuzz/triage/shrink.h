@@ -1,0 +1,18 @@
+/* The smallest trace with the same failure. */
+#ifndef FUZZ_TRIAGE_SHRINK_H
+#define FUZZ_TRIAGE_SHRINK_H
+
+#include "fuzz/triage/subject.h"
+
+typedef struct {
+    double seconds; /* it stops after about so long, or when the user interrupts */
+    /* Let the failure move to a plainer entry point, such as from calloc to malloc, if it is
+     * otherwise the same. One bug then has one signature, however it was first reached. */
+    bool generalise;
+} shrink_settings;
+
+/* `program` fails with `found` in a fresh process; so do the two that replace them. Returns true if
+ * it finished, in which case no single operation can be removed. */
+bool shrink(subject *judge, trace *program, verdict *found, shrink_settings settings);
+
+#endif
