@@ -128,8 +128,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
             profile->abandoned[(result.totals.abandoned - 1) % OP_KIND_COUNT]++;
         }
     }
+    features[0] = 1; /* both engines take an input that covers nothing for a broken target */
     if (under_afl()) {
-        features[0] = 1; /* AFL++ takes an input that covers nothing for a broken target */
         pass_features_to_afl();
     }
     return 0;
