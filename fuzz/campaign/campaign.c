@@ -268,6 +268,7 @@ static void conclude(const campaign *self, const fuzz_counts *counts) {
 fuzz_counts campaign_run(harvest *reports, const campaign_settings *settings) {
     static campaign self;
     self = (campaign){reports, settings, .found_before = reports->found, .first_finding = -1};
+    reports->unshrunk = settings->no_shrink;
     build_programs(reports->judge->spec, settings->engines);
     self.inputs = pool_open(reports, settings->corpus_judged);
     const char *const directory = scratch_path("engines");

@@ -16,6 +16,7 @@ typedef struct {
     unsigned
         engines; /* PROGRAM_LIBFUZZER, PROGRAM_AFL or both, which then take turns for the jobs */
     bool keep_going;
+    bool no_shrink;
     bool corpus_judged; /* the corpus has been replayed already, and its failures reported */
     bool no_shapes, no_swarm;
 } campaign_settings;

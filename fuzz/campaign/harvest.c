@@ -127,7 +127,9 @@ void harvest_report(harvest *self, trace *program, const verdict *seen) {
             format("%s: shrinking a failure (%s)", judge->name, finding_kind_names[found.kind]));
     }
     trace_renumber(program);
-    shrink(judge, program, &found, (shrink_settings){SHRINK_SECONDS, .generalise = true});
+    if (!self->unshrunk) {
+        shrink(judge, program, &found, (shrink_settings){SHRINK_SECONDS, .generalise = true});
+    }
     settle(self, &found);
 
     finding shrunk = finding_from(judge, program, &found, NULL);

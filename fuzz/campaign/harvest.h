@@ -9,6 +9,7 @@ typedef struct {
     subject *judge;
     summary *results;
     known_failures known;
+    bool unshrunk; /* report failures as they are */
     LIST_OF(verdict) settled; /* signatures that need no second look, before and after shrinking */
     size_t found;             /* new findings, without the known ones */
 } harvest;

@@ -39,6 +39,7 @@ campaign_settings read_campaign_settings(const arguments *given, double default_
         .seed = (uint32_t)(seed ^ seed >> 32),
         .engines = read_engines(given),
         .keep_going = option_given(given, "keep-going"),
+        .no_shrink = option_given(given, "no-shrink"),
     };
     const unsigned least_jobs = settings.engines == (PROGRAM_LIBFUZZER | PROGRAM_AFL) ? 2 : 1;
     settings.jobs =

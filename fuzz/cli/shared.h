@@ -5,17 +5,19 @@
 #include "fuzz/campaign/campaign.h"
 #include "fuzz/cli/command.h"
 
-#define RAW_OPTION \
-    { "raw", NULL, "take the input as bytes even if it looks like text" }
+/* clang-format off */
+#define RAW_OPTION {"raw", NULL, "take the input as bytes even if it looks like text"}
 
 /* The options that read_campaign_settings knows, but for --time, whose default varies. */
-#define CAMPAIGN_OPTIONS                                                                          \
-    {"runs", "N", "stop after N traces"}, {"seed", "N", "start the fuzzer's choices from N"},     \
-        {"jobs", "N", "fuzz in N processes"},                                                     \
-        {"engine", "NAME", "libfuzzer (the default), afl, or both"},                              \
-        {"keep-going", NULL, "go on past a failure, and report each distinct one"}, {             \
-        "without", "LIST", "fuzz without shapes (feedback from the heap) or swarm (varied mixes)" \
-    }
+#define CAMPAIGN_OPTIONS \
+    {"runs", "N", "stop after N traces"}, \
+    {"seed", "N", "start the fuzzer's choices from N"}, \
+    {"jobs", "N", "fuzz in N processes"}, \
+    {"engine", "NAME", "libfuzzer (the default), afl, or both"}, \
+    {"keep-going", NULL, "go on past a failure, and report each distinct one"}, \
+    {"no-shrink", NULL, "save a failing trace as it was found"}, \
+    {"without", "LIST", "leave out shapes (feedback from the heap) or swarm (varied mixes)"}
+/* clang-format on */
 
 /* fuzzing.c. `default_seconds` applies if neither --time nor --runs is given. */
 campaign_settings read_campaign_settings(const arguments *given, double default_seconds);
