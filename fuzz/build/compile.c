@@ -27,6 +27,11 @@ static command_line compile_command(const target_spec *spec, flavour style, cons
     command_line command = toolchain_command(spec, style, cxx);
     toolchain_add_compile_flags(&command, spec, style, is_instrumented(spec, source));
     toolchain_add_user_flags(&command, spec, cxx);
+    if (spec->allocator_dir != NULL && same(directory_of(source), source_path("fuzz/targets"))) {
+        /* The copy's header comes first, and its include guard then keeps the original out. */
+        STRINGS_ADD(&command.arguments, "-include",
+                    absolute_path(path_join(spec->allocator_dir, format("%s.h", spec->bundled))));
+    }
     LIST_PUSH(&command.arguments,
               source[0] == '-' || source[0] == '@' ? format("./%s", source) : source);
     return command;

@@ -18,7 +18,8 @@ harvest harvest_for(subject *judge, summary *results) {
 /* Returns whether it already was. */
 static bool settle(harvest *self, const verdict *found) {
     for (size_t i = 0; i < self->settled.count; i++) {
-        if (same_signature(self->judge, &self->settled.items[i], found)) {
+        const verdict *const earlier = &self->settled.items[i];
+        if (same_signature(self->judge, earlier, found) || same_stray_access(earlier, found)) {
             return true;
         }
     }
@@ -121,6 +122,7 @@ void harvest_report(harvest *self, trace *program, const verdict *seen) {
     bool created = false;
     const char *const draft = corpus_add_crash(judge->corpus, program, &found,
                                                signature_of(judge, &found), false, &created);
+    const verdict first_seen = found;
     const size_t original_ops = program->ops.count;
     if (status_line_available()) {
         status_line_show(
@@ -130,11 +132,13 @@ void harvest_report(harvest *self, trace *program, const verdict *seen) {
     if (!self->unshrunk) {
         shrink(judge, program, &found, (shrink_settings){SHRINK_SECONDS, .generalise = true});
     }
-    settle(self, &found);
+    const bool is_new = same_signature(judge, &first_seen, &found) || !settle(self, &found);
 
     finding shrunk = finding_from(judge, program, &found, NULL);
     shrunk.shrunk_from = original_ops;
-    publish(self, &shrunk);
+    if (is_new) {
+        publish(self, &shrunk);
+    }
     /* The draft goes once the shrunk trace is safe, or has turned out to be nothing new. */
     const bool still_needed =
         shrunk.newly_saved && (shrunk.path == NULL || (draft != NULL && same(draft, shrunk.path)));

@@ -56,14 +56,13 @@ static _Noreturn void fail_overlap(const char *check, const char *lead, uintptr_
     const model_block *const live = &run.live.blocks[other];
     const bool empty = size == 0 || run.info[other].requested == 0;
     run_mark(address, size, other);
-    run_fail(FINDING_OVERLAP, empty && address == live->address ? "zero-size" : check,
-             "%s %s %s, but %s is live%s %s", describe_slot(slot), lead,
-             describe_range(address, size), describe_block(other), live->size != 0 ? " at" : ":",
-             describe_range(live->address, live->size));
+    run_fail(FINDING_OVERLAP, empty ? "zero-size" : check, "%s %s %s, but %s is live%s %s",
+             describe_slot(slot), lead, describe_range(address, size), describe_block(other),
+             live->size != 0 ? " at" : ":", describe_range(live->address, live->size));
 }
 
 static void check_bounds(const trace_op *op, uintptr_t address, size_t size, uint32_t slot) {
-    if (op->kind == OP_CALLOC && saturating_multiply(op->extra, op->size) >= SIZE_MAX) {
+    if (op->kind == OP_CALLOC && op->size != 0 && op->extra > SIZE_MAX / op->size) {
         run_fail(FINDING_IMPOSSIBLE_SIZE, "product", "%s is not NULL, but %s times %s cannot fit",
                  describe_slot(slot), describe_size(op->extra), describe_size(op->size));
     }

@@ -26,7 +26,13 @@ void walk_reset(void) {
 }
 
 static void collect(void *visitor, const allocfuzz_block *block) {
-    LIST_PUSH((listing *)visitor, *block);
+    listing *const heap = visitor;
+    LIST_RESERVE(heap, heap->count + 1);
+    /* Member by member: a wide load of what the walker has only just stored stalls the processor.
+     */
+    const volatile allocfuzz_block *const from = block;
+    heap->items[heap->count++] =
+        (allocfuzz_block){from->address, from->size, from->state, from->index, from->label};
 }
 
 static bool may_have_been_kept(uintptr_t address) {

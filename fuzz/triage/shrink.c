@@ -47,6 +47,15 @@ bool shrinker_offer_plainer(shrinker *self) {
     return offer(self, self->settings.generalise ? same_symptom : same_signature);
 }
 
+static bool same_place(const subject *judge, const verdict *a, const verdict *b) {
+    (void)judge;
+    return a->kind != FINDING_NONE && a->op_index == b->op_index;
+}
+
+bool shrinker_offer_as_cause(shrinker *self) {
+    return offer(self, self->settings.generalise ? same_place : same_signature);
+}
+
 static bool try_without(shrinker *self, size_t at, size_t count) {
     trace_remove(shrinker_begin(self), at, count);
     return shrinker_offer(self);
@@ -142,6 +151,7 @@ static void settle(shrinker *self) {
         simplify_ops(self);
         if (self->improvements == before && self->best.ops.count <= 4 * FEW_LINES) {
             merge_neighbours(self);
+            find_cause(self);
         }
     } while (self->improvements != before && !shrinker_is_late(self));
 }

@@ -25,8 +25,13 @@ bool shrinker_offer(shrinker *self);
 /* The same, but the failing operation may now have another name if the settings allow. */
 bool shrinker_offer_plainer(shrinker *self);
 
+/* The same, but if the settings allow, any failure in the same operation will do. For a change that
+ * takes away a special case, and so shows whether that case was the cause or only the occasion. */
+bool shrinker_offer_as_cause(shrinker *self);
+
 /* simplify.c: these change no operation's place. */
 void simplify_heap(shrinker *self);
 void simplify_ops(shrinker *self);
+void find_cause(shrinker *self); /* for a trace that is already small */
 
 #endif

@@ -91,6 +91,16 @@ bool same_signature(const subject *judge, const verdict *a, const verdict *b) {
     return same(a->operation, b->operation) && same_symptom(judge, a, b);
 }
 
+static bool is_stray_access(const verdict *found) {
+    return found->frames[0] != 0 &&
+           (found->kind == FINDING_CONTENTS_CHANGED || same(found->check, "access") ||
+            same(found->check, "segfault") || same(found->check, "reads-live-block"));
+}
+
+bool same_stray_access(const verdict *a, const verdict *b) {
+    return is_stray_access(a) && is_stray_access(b) && a->frames[0] == b->frames[0];
+}
+
 /* Without its column, and relative to the working directory if it lies below it. */
 static const char *short_place(const char *place) {
     const char *const here = format("%s/", absolute_path("."));

@@ -11,6 +11,10 @@ bool same_signature(const subject *judge, const verdict *a, const verdict *b);
 /* The same, but for the entry point through which it was reached. */
 bool same_symptom(const subject *judge, const verdict *a, const verdict *b);
 
+/* Both are stray accesses made by one instruction. What such an access runs into, a
+ * block or the end of the heap, is chance. */
+bool same_stray_access(const verdict *a, const verdict *b);
+
 /* Appends "function at file:line" for each of the allocator's frames, innermost first. */
 void frames_of(const subject *judge, const verdict *found, string_list *lines);
 

@@ -240,6 +240,35 @@ static void simplify_arguments(shrinker *self, size_t at) {
     minimise(self, &(number){set_size, at, self->best.ops.items[at].size}, least);
 }
 
+/* calloc and its kin are mostly built on malloc. If malloc alone fails on that request, then what
+ * they go on to do with its result is only a symptom. Likewise a zero size that could be any size.
+ */
+void find_cause(shrinker *self) {
+    const size_t at = (size_t)self->found.op_index;
+    if (self->found.op_index >= self->best.ops.count) {
+        return;
+    }
+    trace_op op = self->best.ops.items[at];
+    const bool overflows =
+        op.kind == OP_CALLOC && __builtin_mul_overflow(op.extra, op.size, &op.size);
+    if (!overflows && (op.kind == OP_CALLOC || op.kind == OP_ALIGNED || op.kind == OP_REALLOC)) {
+        op.kind = OP_MALLOC;
+        trace_normalise_op(&op);
+        shrinker_begin(self)->ops.items[at] = op;
+        shrinker_offer_as_cause(self);
+    }
+    if (same(self->found.check, "zero-size")) {
+        trace *const candidate = shrinker_begin(self);
+        for (size_t i = 0; i < candidate->ops.count; i++) {
+            trace_op *const one = &candidate->ops.items[i];
+            one->size += trace_op_assigns(one) && one->size == 0;
+        }
+        if (!trace_equal(candidate, &self->best)) {
+            shrinker_offer_as_cause(self);
+        }
+    }
+}
+
 void simplify_ops(shrinker *self) {
     /* Counts first, since every later candidate is then quicker to run. */
     for (size_t at = 0; at < self->best.ops.count && !shrinker_is_late(self); at++) {
