@@ -13,6 +13,8 @@
     X(gate) \
     X(diff) \
     X(explore) \
+    X(import) \
+    X(record) \
     X(corpus) \
     X(build)
 /* clang-format on */

@@ -1,0 +1,77 @@
+#include "fuzz/cli/workload.h"
+
+#include "fuzz/campaign/corpus.h"
+#include "fuzz/host/files.h"
+#include "fuzz/host/program.h"
+#include "fuzz/host/trace_files.h"
+#include "fuzz/import/cut.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Makes nothing: the nearest ancestor that exists decides. */
+static void require_room(const char *directory, const char *wanted) {
+    while (!path_exists(directory) && !same(directory, directory_of(directory))) {
+        directory = directory_of(directory);
+    }
+    if (access(path_join(directory, "."), W_OK) != 0) {
+        die("cannot write %s: %s", wanted, strerror(errno));
+    }
+}
+
+workload_plan workload_plan_from(const arguments *given) {
+    workload_plan plan = {.seeds = option_number(given, "seeds", 1, CUT_MAX_SEEDS, 0)};
+    if (plan.seeds != 0) {
+        plan.corpus = option_required(given, "corpus");
+        require_room(path_join(plan.corpus, "seeds"), plan.corpus);
+    } else if (option_given(given, "corpus")) {
+        usage_error(given, "--corpus needs --seeds N");
+    }
+    if (plan.seeds == 0 || option_given(given, "output")) {
+        plan.output = option_required(given, "output");
+        if (is_directory(plan.output)) {
+            die("cannot write %s: %s", plan.output, strerror(EISDIR));
+        }
+        if (!same(plan.output, "-") && !path_exists(plan.output)) {
+            require_room(directory_of(plan.output), plan.output);
+        }
+    }
+    return plan;
+}
+
+void workload_protect(const workload_plan *plan, const char *path, const char *what) {
+    if (plan->output != NULL && !same(plan->output, "-") && same_file(plan->output, path)) {
+        die("%s is %s, and would be overwritten; give -o another name", plan->output, what);
+    }
+}
+
+static void save_seeds(const workload_plan *plan, const trace *whole) {
+    seed_list seeds = {0};
+    cut_seeds(whole, plan->seeds, &seeds);
+    if (seeds.count == 0) {
+        die("the trace gives no seed, because it allocates nothing");
+    }
+    for (size_t i = 0; i < seeds.count; i++) {
+        if (corpus_add_seed(plan->corpus, &seeds.items[i]) == NULL) {
+            die("cannot add a seed to %s: %s", plan->corpus, strerror(errno));
+        }
+    }
+    say("wrote %s to %s", counted(seeds.count, "seed"), path_join(plan->corpus, "seeds"));
+    cut_release(&seeds);
+}
+
+void workload_save(const workload_plan *plan, const trace *whole, byte_list *report) {
+    /* Standard output may hold the trace, or belong to the recorded program. */
+    fputs(printable_lines(string_from(report)), stderr);
+    if (plan->output != NULL && !trace_file_save(plan->output, whole, NULL)) {
+        die("cannot write %s: %s", plan->output, strerror(errno));
+    }
+    if (plan->output != NULL && !same(plan->output, "-")) {
+        say("wrote %s", plan->output);
+    }
+    if (plan->corpus != NULL) {
+        save_seeds(plan, whole);
+    }
+}
