@@ -33,7 +33,7 @@ add_subdirectory(record)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(ALLOCFUZZ_DEPS REQUIRED IMPORTED_TARGET jansson inih libxxhash)
 
-file(GLOB tool_sources CONFIGURE_DEPENDS host/*.c build/*.c triage/*.c campaign/*.c)
+file(GLOB tool_sources CONFIGURE_DEPENDS host/*.c build/*.c triage/*.c campaign/*.c pages/*.c)
 add_library(allocfuzz_tool STATIC ${tool_sources} engine/sandbox_client.c engine/board.c run/verdict.c)
 target_link_libraries(allocfuzz_tool PUBLIC allocfuzz_trace PkgConfig::ALLOCFUZZ_DEPS)
 

@@ -1,6 +1,7 @@
 #include "fuzz/campaign/campaign.h"
 
 #include "fuzz/campaign/engines.h"
+#include "fuzz/campaign/history.h"
 #include "fuzz/campaign/pool.h"
 #include "fuzz/campaign/progress.h"
 #include "fuzz/campaign/worker.h"
@@ -17,6 +18,7 @@ enum {
     COLLECT_EVERY_SECONDS = 1,
     LAST_COLLECT_SECONDS = 2,
     LONGEST_START_SECONDS = 120,
+    PAGE_WORTHY_SECONDS = 60,
     HOPELESS_RUNS = 50000, /* without one allocation */
 };
 
@@ -30,6 +32,7 @@ typedef struct {
     harvest *reports;
     const campaign_settings *settings;
     pool inputs;
+    history past;
     job jobs[CAMPAIGN_MOST_JOBS];
     unsigned job_count;
     size_t found_before;
@@ -100,6 +103,16 @@ static progress_sample sample(const campaign *self) {
                              coverage->features,
                              self->inputs.corpus_size,
                              self->reports->found - self->found_before};
+}
+
+static void record_history(campaign *self) {
+    const progress_sample now = sample(self);
+    uint64_t resident_bytes = 0;
+    for (unsigned i = 0; i < self->job_count; i++) {
+        const pid_t process = self->jobs[i].process.process;
+        resident_bytes += process != 0 ? process_resident_bytes(process) : 0;
+    }
+    history_record(&self->past, &now, resident_bytes);
 }
 
 static bool has_enough(const campaign *self) {
@@ -197,6 +210,9 @@ static void supervise(campaign *self) {
         }
         const progress_sample now = sample(self);
         progress_show(&shown, self->reports->judge, &now);
+        if (history_is_due(&self->past, &now)) {
+            record_history(self);
+        }
         strings_release(mark);
         sleep_ms(POLL_MS);
     }
@@ -260,7 +276,8 @@ static void conclude(const campaign *self, const fuzz_counts *counts) {
     }
     summary_append(results, "targets", details);
     if (counts->successes != 0 || last.findings != 0) {
-        progress_conclude(judge, &last);
+        const bool worth_a_look = last.seconds >= PAGE_WORTHY_SECONDS && self->past.has_written;
+        progress_conclude(judge, &last, worth_a_look ? self->past.page : NULL);
     }
     require_something_tested(self, counts);
 }
@@ -270,15 +287,18 @@ fuzz_counts campaign_run(harvest *reports, const campaign_settings *settings) {
     self = (campaign){reports, settings, .found_before = reports->found, .first_finding = -1};
     reports->unshrunk = settings->no_shrink;
     build_programs(reports->judge->spec, settings->engines);
+    self.past = history_for(reports);
     self.inputs = pool_open(reports, settings->corpus_judged);
     const char *const directory = scratch_path("engines");
     if (!has_enough(&self) && !interrupted && make_directories(directory)) {
+        record_history(&self);
         self.launched = seconds_now();
         launch(&self, directory);
         supervise(&self);
         wind_down(&self);
     }
     const fuzz_counts counts = total_counts(&self);
+    record_history(&self);
     conclude(&self, &counts);
     for (unsigned i = 0; i < self.job_count; i++) {
         worker_release(&self.jobs[i].process);

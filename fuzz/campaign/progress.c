@@ -32,10 +32,11 @@ void progress_show(progress *self, const subject *judge, const progress_sample *
     }
 }
 
-void progress_conclude(const subject *judge, const progress_sample *now) {
+void progress_conclude(const subject *judge, const progress_sample *now, const char *page) {
     status_line_clear();
-    printf("%s: %s in %s and %s, %.1f s\n", printable(judge->name),
+    printf("%s: %s in %s and %s, %.1f s%s\n", printable(judge->name),
            now->findings != 0 ? counted(now->findings, "finding") : "nothing found",
-           counted(now->runs, "run"), counted(now->operations, "operation"), now->seconds);
+           counted(now->runs, "run"), counted(now->operations, "operation"), now->seconds,
+           page != NULL ? format("; see %s", printable(page)) : "");
     fflush(stdout);
 }

@@ -16,6 +16,7 @@ typedef struct {
 } progress;
 
 void progress_show(progress *self, const subject *judge, const progress_sample *now);
-void progress_conclude(const subject *judge, const progress_sample *now);
+/* `page` is the path of the campaign's page, or NULL to leave it unmentioned. */
+void progress_conclude(const subject *judge, const progress_sample *now, const char *page);
 
 #endif
