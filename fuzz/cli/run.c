@@ -1,3 +1,4 @@
+#include "fuzz/campaign/hosts.h"
 #include "fuzz/cli/shared.h"
 #include "fuzz/host/program.h"
 
@@ -10,9 +11,28 @@ typedef struct {
     harvest reports;
 } fuzzed_target;
 
+static host_list read_hosts(const arguments *given, const campaign_settings *settings) {
+    host_list hosts = {0};
+    if (!option_given(given, "hosts")) {
+        if (option_given(given, "ssh")) {
+            usage_error(given, "--ssh needs --hosts LIST");
+        }
+        return hosts;
+    }
+    const char *const problem =
+        settings->engines != PROGRAM_LIBFUZZER
+            ? "only libFuzzer runs on other machines"
+            : hosts_parse(option_value(given, "hosts"), option_value(given, "ssh"), &hosts);
+    if (problem != NULL) {
+        usage_error(given, "--hosts: %s", problem);
+    }
+    return hosts;
+}
+
 static int run_targets(arguments *given) {
     const chosen_targets chosen = choose_targets(given, 0, 0);
     const campaign_settings whole = read_campaign_settings(given, DEFAULT_SECONDS);
+    const host_list hosts = read_hosts(given, &whole);
     const size_t count = chosen.specs.count;
     summary results = {0};
     LIST_OF(fuzzed_target) targets = {0};
@@ -32,7 +52,11 @@ static int run_targets(arguments *given) {
     catch_interruptions();
     do {
         for (size_t i = 0; i < count && (i == 0 || !interrupted); i++) {
-            campaign_run(&targets.items[i].reports, &part);
+            if (hosts.logins.count != 0) {
+                hosts_run(&targets.items[i].reports, &part, &hosts);
+            } else {
+                campaign_run(&targets.items[i].reports, &part);
+            }
         }
         part.seed++;
         part.corpus_judged = true;
@@ -58,6 +82,8 @@ const command run_command = {
         (const option[]){
             {"time", "SECONDS", "stop after so long (default 30); 0 runs until interrupted"},
             CAMPAIGN_OPTIONS,
+            {"hosts", "LIST", "fuzz on these machines over ssh, with --jobs on each"},
+            {"ssh", "'COMMAND'", "with --hosts: how to log in (default $PARALLEL_SSH, else ssh)"},
             {NULL},
         },
     .takes_target = true,
