@@ -2,7 +2,11 @@
 # Builds the checkout in $BUILD, quietly unless it fails. Several callers at once take turns.
 
 ROOT=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
-BUILD=${ALLOCFUZZ_BUILD:-$ROOT/build}
+BUILD=$ROOT/build
+if [ ! -w "$BUILD" ] && [ ! -w "$ROOT" ]; then
+    BUILD=${XDG_CACHE_HOME:-$HOME/.cache}/allocfuzz/checkout
+fi
+BUILD=${ALLOCFUZZ_BUILD:-$BUILD}
 # shellcheck source=scripts/packages.sh
 . "$ROOT/scripts/packages.sh"
 

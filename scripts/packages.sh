@@ -6,7 +6,8 @@
 {
     USE_PACKAGES=(clang libclang-rt-dev llvm lld binutils cmake ninja-build pkg-config libc6-dev
         libjansson-dev libinih-dev libxxhash-dev afl++ g++ parallel openssh-client zip)
-    if [ "$(uname -m)" = x86_64 ]; then
+    # Debian's 32-bit support cannot be installed beside a cross compiler, which must not be lost.
+    if [ "$(uname -m)" = x86_64 ] && ! compgen -G '/usr/lib/gcc-cross/*' >/dev/null; then
         USE_PACKAGES+=(gcc-multilib g++-multilib qemu-user)
     fi
     TEST_PACKAGES=("${USE_PACKAGES[@]}" libcmocka-dev python3-pytest python3-pytest-xdist patch git
@@ -28,7 +29,7 @@ install_packages() {
         return 0
     fi
     local install="apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq"
-    install+=" --no-install-recommends ${missing[*]}"
+    install+=" --no-remove --no-install-recommends ${missing[*]}"
     echo "allocfuzz: installing ${missing[*]}" >&2
     if [ "$(id -u)" -eq 0 ]; then
         sh -c "$install" >&2 </dev/null && return 0

@@ -138,6 +138,9 @@ void toolchain_add_compile_flags(command_line *command, const target_spec *spec,
 }
 
 void toolchain_add_user_flags(command_line *command, const target_spec *spec, bool cxx) {
+    if (cxx) {
+        LIST_PUSH(&command->arguments, "-std=gnu++17"); /* g++'s default, which is newer than clang's */
+    }
     string_list flags = {0};
     split_words(spec->cflags != NULL ? spec->cflags : "", &flags);
     for (size_t i = 0; i < flags.count; i++) {
