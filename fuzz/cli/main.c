@@ -10,6 +10,7 @@
     X(replay) \
     X(show) \
     X(shrink) \
+    X(repro) \
     X(gate) \
     X(diff) \
     X(explore) \
