@@ -1,0 +1,1 @@
+"""The measuring tools behind scripts/bench and scripts/mutation-score."""

@@ -1,0 +1,129 @@
+"""Builds and runs the things that are compared: allocfuzz, the baseline and the ceiling."""
+
+import json
+import shlex
+import struct
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Mapping, Sequence
+
+from .common import BENCH, PROGRAM, ROOT, Json, Unable, Words, execute
+
+COMPILE = ["clang", "-O2", "-D_GNU_SOURCE", "-I", str(ROOT), "-I", str(ROOT / "fuzz" / "include")]
+SANITIZE = "-fsanitize=fuzzer,address"
+# Tracing comparisons costs time that allocfuzz does not spend, so a ceiling cannot have it.
+CEILING = ["-DCEILING", "-fno-sanitize-coverage=trace-cmp"]
+BASELINE_INPUT_BYTES = 512
+TALLY = struct.Struct("7Q")  # tests/bench/tally.h
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one process. `result` is found, clean, or untested if no allocation ever succeeded."""
+    result: str
+    seconds: float  # without start-up; to the finding, if there is one
+    runs: int
+    calls: int
+    detail: str = ""
+    partly_walked: int = 0
+
+
+def bundled_sources(name: str, directory: Path | None = None) -> list[Path]:
+    return [*sorted((directory or ROOT / "allocator" / name).glob("*.c")),
+            *sorted((ROOT / "reference").glob(f"{name}_*.c")),
+            ROOT / "fuzz" / "targets" / f"{name}.c"]
+
+
+class Baseline:
+    """Builds tests/bench/baseline.c around any adapter."""
+
+    def __init__(self, directory: Path, ceiling: bool = False) -> None:
+        directory.mkdir(parents=True, exist_ok=True)
+        self.directory = directory
+        self.flags = [*COMPILE, SANITIZE, *(CEILING if ceiling else [])]
+        self.objects: dict[tuple[Path, tuple[str, ...]], Path] = {}
+        execute([*self.flags, "-c", BENCH / "baseline.c", BENCH / "baseline_memory.c"], directory)
+
+    def build(self, sources: Sequence[Path], name: str, changed: Sequence[Path] = (),
+              cflags: Sequence[str] = ()) -> Path:
+        """Each of `sources` is compiled only once; each of `changed`, every time."""
+        objects = []
+        for index, source in enumerate([*changed, *sources]):
+            key = (source, tuple(cflags))
+            fresh = index < len(changed)
+            output = self.directory / (f"changed{index}.o" if fresh else f"{len(self.objects)}.o")
+            if fresh or key not in self.objects:
+                execute([*self.flags, "-w", "-fno-strict-aliasing", "-fno-finite-loops", *cflags,
+                         "-idirafter", ROOT / "fuzz" / "include" / "allocfuzz", "-include",
+                         BENCH / "subject.h", "-c", source, "-o", output], self.directory)
+            objects.append(output if fresh else self.objects.setdefault(key, output))
+        execute(["clang", SANITIZE, "-fuse-ld=lld", "-Wl,-z,nostart-stop-gc", "baseline.o",
+                 "baseline_memory.o", *objects, "-o", name], self.directory)
+        return self.directory / name
+
+
+def run_libfuzzer(program: Path, arguments: Words, seconds: float = 0,
+                  env: Mapping[str, str] | None = None) -> Outcome:
+    """Runs a target that keeps a tally."""
+    with tempfile.TemporaryDirectory(dir=program.parent) as directory:
+        tally = Path(directory) / "tally"
+        tally.write_bytes(TALLY.pack(int(seconds * 1e9), *[0] * 6))
+        done = execute(
+            [program, "-detect_leaks=0", "-verbosity=0", "-print_funcs=0", *arguments],
+            Path(directory), check=False,
+            env={"BENCH_TALLY": str(tally), "ASAN_OPTIONS": "symbolize=0:detect_leaks=0",
+                 **(env or {})})
+        _, first, latest, runs, calls, successes, partly_walked = TALLY.unpack(tally.read_bytes())
+    if runs == 0:
+        raise Unable(f"{program.name} ran nothing:\n{done.stderr[-2000:]}")
+    result = "found" if done.returncode != 0 else "clean" if successes else "untested"
+    reasons = [line for line in done.stderr.splitlines()
+               if line.startswith(("baseline:", "allocfuzz:", "SUMMARY:"))]
+    return Outcome(result, (latest - first) / 1e9, runs, calls, "".join(reasons[:1]),
+                   partly_walked)
+
+
+def fuzz_baseline(program: Path, seed: int, seconds: float, runs: int = -1) -> Outcome:
+    """From an empty corpus. Inputs may be long at once, or a short budget would see only stubs."""
+    return run_libfuzzer(program, [f"-seed={seed}", f"-runs={runs}", "-timeout=1", "-len_control=0",
+                                   f"-max_len={BASELINE_INPUT_BYTES}"], seconds)
+
+
+class Allocfuzz:
+    """The program, with a directory and a cache of its own."""
+
+    def __init__(self, directory: Path) -> None:
+        directory.mkdir(parents=True, exist_ok=True)
+        self.directory = directory
+        self.cache = directory / "cache"
+        self.env = {"ALLOCFUZZ_CACHE": str(self.cache), "GITHUB_ACTIONS": ""}
+
+    def summary(self, arguments: Words, launcher: Words = (PROGRAM,)) -> Json:
+        """Runs a command on an empty corpus."""
+        with tempfile.TemporaryDirectory(dir=self.directory) as directory:
+            path = Path(directory) / "summary.json"
+            done = execute([*launcher, *arguments, "--corpus", Path(directory) / "corpus",
+                            "--json", path], self.directory, self.env, check=False)
+            if done.returncode not in (0, 1) and "nothing was tested" not in done.stderr:
+                raise Unable(f"allocfuzz ended with status {done.returncode}:\n"
+                             f"{done.stderr[-2000:]}")
+            return {**json.loads(path.read_text()), "status": done.returncode}
+
+    def fuzz(self, target: Words, seed: int, seconds: float, options: Words = ()) -> Outcome:
+        summary = self.summary(
+            ["run", *target, "--seed", seed, "--time", seconds, "--no-shrink", *options])
+        details = summary["targets"][0]
+        return Outcome(("clean", "found", "untested")[summary["status"]],
+                       details.get("seconds_to_first_finding", summary["seconds"]),
+                       details.get("runs_to_first_finding", summary["runs"]), summary["operations"],
+                       " ".join(finding["kind"] for finding in summary["findings"]))
+
+    def build_probed(self, target: Words, name: str) -> Path:
+        """The libFuzzer target of `allocfuzz build`, with tests/bench/probe.c to keep a tally."""
+        probe = self.directory / "probe.o"
+        execute([*COMPILE, "-c", BENCH / "probe.c", "-o", probe], self.directory)
+        flags = shlex.join(["-Wl,--wrap=run_trace", "-Xlinker", str(probe)])
+        execute([PROGRAM, "build", *target, "--cflags", flags, "-o", name], self.directory,
+                self.env)
+        return self.directory / name
