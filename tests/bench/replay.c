@@ -65,7 +65,8 @@ static void make_call(const trace_op *op) {
     for (size_t at = 0; at < size; at += TOUCH_STRIDE) {
         block[at] = block[size - 1] = 1;
     }
-    slots.items[op->slot] = op->slot != TRACE_NULL ? block : NULL;
+    /* A block with no name goes in the spare last slot, which nothing frees. */
+    slots.items[op->slot != TRACE_NULL ? op->slot : slots.count] = block;
 }
 
 static double now(void) {
