@@ -132,21 +132,22 @@ typedef struct {
     size_t start, end;
 } span;
 
-/* The next part of a block that is used. Beyond `whole` bytes that is only stripes and a tail. */
-static span next_span(span done, size_t size, size_t whole) {
+/* Moves to the next part of a block that is used: beyond `whole` bytes, only stripes and a tail. */
+static bool advance(span *at, size_t size, size_t whole) {
     const size_t tail = 4 * KIB;
-    span next = {done.end, size};
+    span next = {at->end, size};
     if (size > whole + tail && next.start >= whole && next.start < size - tail) {
         const size_t stride = MAX(size / (size > 2 * MIB ? 8 : 64), 4 * KIB);
         next.start = MIN((uint64_t)next.start + stride, size - tail);
         next.end = next.start < size - tail ? next.start + 64 : size;
     }
     next.end = next.start + MIN(next.end - next.start, PERIOD);
-    return next;
+    *at = next;
+    return next.start < next.end;
 }
 
 static UNWATCHED void write_contents(const block *one) {
-    for (span at = {0, 0}; (at = next_span(at, one->size, 32 * KIB)).start < at.end;) {
+    for (span at = {0, 0}; advance(&at, one->size, 32 * KIB);) {
         for (size_t i = at.start; i < at.end; i++) {
             BYTE_AT(one->address + i) = live.bytes[(one->pattern + i) % PERIOD];
         }
@@ -156,7 +157,7 @@ static UNWATCHED void write_contents(const block *one) {
 /* The first `kept` bytes of what the block was filled with must be at `address`. */
 static UNWATCHED void check_contents(const char *kind, const block *one, uintptr_t address,
                                      size_t kept) {
-    for (span at = {0, 0}; (at = next_span(at, one->size, 32 * KIB)).start < at.end;) {
+    for (span at = {0, 0}; advance(&at, one->size, 32 * KIB);) {
         for (size_t i = at.start; i < at.end && i < kept; i++) {
             const unsigned expected = live.bytes[(one->pattern + i) % PERIOD];
             if (BYTE_AT(address + i) != expected) {
@@ -169,7 +170,7 @@ static UNWATCHED void check_contents(const char *kind, const block *one, uintptr
 
 static UNWATCHED void check_zeroed(const block *one) {
     const size_t whole = one->requested <= 2 * MIB ? 2 * MIB : 32 * KIB;
-    for (span at = {0, 0}; (at = next_span(at, one->requested, whole)).start < at.end;) {
+    for (span at = {0, 0}; advance(&at, one->requested, whole);) {
         for (size_t i = at.start; i < at.end; i++) {
             if (BYTE_AT(one->address + i) != 0) {
                 fail("calloc-nonzero", "byte %zu of %s is 0x%02x and not zero", i, one->name,
