@@ -1,5 +1,6 @@
 #include "fuzz/campaign/hosts.h"
 
+#include "fuzz/campaign/history.h"
 #include "fuzz/campaign/hosts_round.h"
 #include "fuzz/campaign/pool.h"
 #include "fuzz/campaign/progress.h"
@@ -31,6 +32,7 @@ typedef struct {
     const campaign_settings *settings;
     LIST_OF(host) hosts;
     pool inputs;
+    history past;
     size_t found_before;
     uint64_t round, successes;
     progress_sample total;
@@ -171,7 +173,9 @@ static void play_rounds(tour *self, const char *ssh) {
     for (bool last = false; !last && !interrupted && !has_enough(self);) {
         /* A short remainder is not worth a journey of its own. */
         last = settings->seconds != 0 && settings->seconds - spent < 2 * length;
-        if (!play_round(self, ssh, last ? settings->seconds - spent : length)) {
+        const bool served = play_round(self, ssh, last ? settings->seconds - spent : length);
+        history_record(&self->past, sample(self), 0);
+        if (!served) {
             say("%s: no host is left, so fuzzing ends here", self->reports->judge->name);
             return;
         }
@@ -204,7 +208,7 @@ static void conclude(tour *self) {
     results->operations += total->operations;
     results->seconds += total->seconds;
     if (self->successes != 0 || total->findings != 0) {
-        progress_conclude(judge, total);
+        progress_conclude(judge, total, NULL);
     } else {
         summary_unable(results, "allocfuzz: nothing was tested in %s: %s", judge->name,
                        total->runs == 0 ? "no host ran a trace" : "no allocation ever succeeded");
@@ -216,7 +220,10 @@ void hosts_run(harvest *reports, const campaign_settings *settings, const host_l
     for (size_t i = 0; i < hosts->logins.count; i++) {
         LIST_PUSH(&self.hosts, (host){hosts->logins.items[i]});
     }
+    reports->unshrunk = settings->no_shrink;
+    self.past = history_for(reports);
     self.inputs = pool_open(reports, settings->corpus_judged);
+    history_record(&self.past, sample(&self), 0);
     play_rounds(&self, hosts->ssh);
     conclude(&self);
     pool_close(&self.inputs);

@@ -47,7 +47,7 @@ tend() {
         return 1
     fi
     if [ "$runs" -ne 0 ] && [ -z "$timer" ]; then
-        sleep "$seconds" </dev/null >/dev/null 2>&1 &
+        sleep "$seconds" >/dev/null 2>&1 &
         timer=$!
     fi
     if [ ! -f "pid-$1" ]; then
