@@ -5,6 +5,7 @@ A patch opens with a line that says what the bug is, and then these fields:
     Target:  a bundled allocator, or source files relative to the repository
     Kinds:   every kind of finding that the bug may be reported as
     Check:   optional; how the signature of its stored trace begins
+    Says:    optional; words in that trace's message, where checks share a signature
     Flags:   optional; target options, which apply with and without the bug
 """
 
@@ -16,7 +17,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PLANTED = ROOT / "tests" / "planted"
-FIELDS = ("Target", "Kinds", "Check", "Flags")
+FIELDS = ("Target", "Kinds", "Check", "Says", "Flags")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Bug:
     target: tuple[str, ...]
     kinds: tuple[str, ...]
     check: str
+    says: str
     flags: tuple[str, ...]
 
     @property
@@ -58,10 +60,10 @@ class Bug:
         self.apply(directory)
         return [*names, *self.flags]
 
-    def apply(self, directory: Path) -> None:
-        """Adds the bug to a copy that `directory` already holds."""
-        subprocess.run(["patch", "--silent", "--force", "-p1", "--input", self.patch],
-                       cwd=directory, check=True)
+    def apply(self, directory: Path, reverse: bool = False) -> None:
+        """Adds the bug to a copy that `directory` already holds, or takes it out again."""
+        subprocess.run(["patch", "--silent", "--force", "-p1", "--input", self.patch,
+                        *(["--reverse"] if reverse else [])], cwd=directory, check=True)
 
 
 def read(patch: Path) -> Bug:
@@ -75,7 +77,8 @@ def read(patch: Path) -> Bug:
     if not fields.get("Target"):
         raise ValueError(f"{patch}: it names no target")
     return Bug(patch.stem, description, patch.resolve(), fields["Target"], fields.get("Kinds", ()),
-               "".join(fields.get("Check", ())), fields.get("Flags", ()))
+               "".join(fields.get("Check", ())), " ".join(fields.get("Says", ())),
+               fields.get("Flags", ()))
 
 
 def bug(name: str) -> Bug:

@@ -1,0 +1,112 @@
+"""Every check fires: each planted bug is reported, and its allocator passes without it.
+
+The stored traces cover every bug. Fuzzing covers one bug of each kind and some that are hard to
+reach, or with ALLOCFUZZ_TEST_ALL=1 all of them.
+"""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import planted
+import pytest
+from driver import ROOT
+
+BUGS = planted.bugs()
+REPRESENTATIVES = [planted.bug(name) for name in (
+    "bins-early-refill", "bump-overlap", "caches-cross-thread-leak", "cells-first-misaligned",
+    "cells-open-hangs", "classic-break-contiguous", "classic-errno", "classic-realloc-huge",
+    "classic-wraps-on-32-bits", "lab-free-scribbles", "pages-mmap-unchecked", "pages-munmap-long",
+    "spans-lazy-discard", "tags-realloc-slides", "tags-usable-short", "v7-first-fit", "v7-rover",
+)]
+FUZZED = BUGS if os.environ.get("ALLOCFUZZ_TEST_ALL") == "1" else REPRESENTATIVES
+MOST_RUNS = 500000
+
+
+def each(bugs):
+    return pytest.mark.parametrize("bug", bugs, ids=lambda bug: bug.name)
+
+
+def stored_signature(bug):
+    return re.search(r"^# (\S+)$", bug.trace.read_text(), re.MULTILINE)[1]
+
+
+def with_one_operation_removed(text):
+    lines = text.splitlines(keepends=True)
+    return ["".join(lines[:i] + lines[i + 1:]) for i, line in enumerate(lines)
+            if not line.startswith(("allocfuzz-trace", "#", "heap"))]
+
+
+def signatures(result):
+    return [finding["signature"] for finding in result.findings]
+
+
+def reproducer_status(af, made):
+    subprocess.run(made["build"], cwd=af.directory, check=True)
+    return subprocess.run(made["run"], cwd=af.directory, timeout=60).returncode
+
+
+def test_the_representatives_have_every_kind():
+    names = re.search(r"finding_kind_names\[.*?\{(.*?)\}", (ROOT / "fuzz/run/verdict.c").read_text(),
+                      re.DOTALL)[1]
+    # A mismatch takes two allocators: test_diff.py has those.
+    kinds = set(re.findall(r'"([a-z-]+)"', names)) - {"none", "mismatch"}
+    assert {stored_signature(bug).split(":")[0] for bug in REPRESENTATIVES} == kinds
+
+
+def test_every_stored_trace_has_its_bug():
+    assert set((planted.PLANTED / "traces").iterdir()) == {bug.trace for bug in BUGS}
+
+
+@each(BUGS)
+def test_the_stored_trace_fails_with_the_bug(af, bug):
+    result = af("replay", *bug.with_bug(af.directory), bug.trace, status=1, summary=True)
+    [finding] = result.findings
+    assert finding["kind"] in bug.kinds
+    assert finding["signature"].startswith(bug.check)
+    assert bug.says in finding["message"]
+    assert finding["signature"] == stored_signature(bug)
+
+
+@pytest.mark.parametrize(
+    "target", sorted({tuple(bug.without_bug()) for bug in BUGS}),
+    ids=lambda target: " ".join([Path(target[0]).name, *target[1:]]))
+def test_the_stored_traces_pass_without_their_bugs(af, target):
+    """Each allocator gets those of all the others too."""
+    result = af("replay", *target, planted.PLANTED / "traces", status=0, summary=True)
+    assert len(result.json["passed"]) == len(BUGS)
+
+
+@each(FUZZED)
+def test_fuzzing_finds_shrinks_and_reproduces(af, bug):
+    target = bug.with_bug(af.directory)
+    [finding] = af.fuzz(*target, runs=MOST_RUNS, status=1).findings
+    assert finding["kind"] in bug.kinds
+    assert not finding["flaky"]
+
+    replayed = af("replay", *target, finding["trace"], status=1, summary=True)
+    assert signatures(replayed) == [finding["signature"]]
+
+    shorter = with_one_operation_removed((af.directory / finding["trace"]).read_text())
+    assert len(shorter) == finding["operations"]
+    if len(shorter) > 1:
+        for number, text in enumerate(shorter):
+            af.write(f"shorter/{number}.trace", text)
+        result = af("replay", *target, "shorter", summary=True)
+        assert result.json["runs"] == len(shorter)
+        assert finding["signature"] not in signatures(result)
+
+    made = af("repro", *target, finding["trace"], "-o", "repro.c", status=0, summary=True).json
+    assert reproducer_status(af, made) != 0
+    bug.apply(af.directory, reverse=True)
+    assert reproducer_status(af, made) == 0
+
+
+def test_a_finding_of_afl_replays(af):
+    bug = planted.bug("tags-realloc-truncates")
+    target = bug.with_bug(af.directory)
+    [finding] = af.fuzz(*target, "--engine", "afl", runs=MOST_RUNS, status=1).findings
+    assert finding["kind"] in bug.kinds
+    replayed = af("replay", *target, finding["trace"], status=1, summary=True)
+    assert signatures(replayed) == [finding["signature"]]
