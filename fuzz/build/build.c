@@ -12,7 +12,7 @@
 typedef struct {
     const target_spec *spec;
     flavour style;
-    compilation plans[2];
+    compilation compiled[2];
     const char *libraries[2];
     uint64_t key;
 } job;
@@ -33,7 +33,7 @@ static uint64_t hash_settings(uint64_t key, const target_spec *spec) {
     return cache_hash(cache_hash_text(key, spec->compiler), numbers, sizeof numbers);
 }
 
-/* Planning preprocesses every source, so it is done once in each run of the program. */
+/* Sources are compiled once in each run of the program, so all its programs are of one version. */
 static const job *job_for(const target_spec *spec, flavour style) {
     static LIST_OF(job) jobs;
     for (size_t i = 0; i < jobs.count; i++) {
@@ -50,9 +50,9 @@ static const job *job_for(const target_spec *spec, flavour style) {
             self.libraries[side] = library_locate(one->library);
             self.key = cache_hash_stamp(self.key, self.libraries[side]);
         } else {
-            self.plans[side] = compile_plan(one, style);
+            self.compiled[side] = compile_sources(one, style);
         }
-        self.key = hash_settings(hash_mix(self.key, self.plans[side].key), one);
+        self.key = hash_settings(hash_mix(self.key, self.compiled[side].key), one);
     }
     LIST_PUSH(&jobs, self);
     return &jobs.items[jobs.count - 1];
@@ -71,15 +71,12 @@ static void reject_settings_for_glue(const target_spec *spec) {
 
 static void seal_side(const job *self, size_t side, object_facts *facts) {
     const target_spec *const spec = side_of(self, side);
-    const compilation *const plan = &self->plans[side];
+    const compilation *const own = &self->compiled[side];
     const char *const library = self->libraries[side];
     const char *const sealed = scratch_path("sealed.o");
     byte_list notes = {0};
     string_list objects = {0};
-    if (library == NULL) {
-        compile_missing(spec, self->style, plan);
-        strings_add(&objects, plan->objects.items, plan->objects.count);
-    }
+    strings_add(&objects, own->objects.items, own->objects.count);
     const symbol_table table =
         library != NULL ? symbols_of_library(library) : symbols_of_objects(&objects);
 
@@ -96,7 +93,8 @@ static void seal_side(const job *self, size_t side, object_facts *facts) {
         seal_library_glue(objects.items[0], ADAPTER_NAMES[side], sealed, facts);
     } else {
         const seal_options options = {ADAPTER_NAMES[side], target_bits(spec, self->style),
-                                      plan->narrow_mem_sbrk};
+                                      strings_contain(&table.imports, "mem_sbrk") &&
+                                          compiled_with_narrow_mem_sbrk(own)};
         seal_objects(&objects, &options, sealed, facts, &notes);
     }
     cache_store(sealed, product(self, side, "sealed.o"));
@@ -226,6 +224,8 @@ build_findings build_findings_of(const target_spec *spec, size_t side) {
     char *rest = read_text_or_die(product(self, side, "imports"));
     found.defines_main = starts_with(strtok_r(NULL, " ", &rest), "main");
     split_words(rest, &found.imports);
+    found.narrow_mem_sbrk = strings_contain(&found.imports, "mem_sbrk") &&
+                            compiled_with_narrow_mem_sbrk(&self->compiled[side]);
     return found;
 }
 

@@ -30,6 +30,7 @@ typedef struct {
     const char *glue;    /* the adapter that was written for it, or "" if it has its own */
     string_list imports; /* symbols that it uses and does not define */
     bool defines_main;
+    bool narrow_mem_sbrk; /* the malloc lab's mem_sbrk takes an int */
 } build_findings;
 
 /* Side 0 is the target, and side 1 its rival. */

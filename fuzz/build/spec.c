@@ -193,7 +193,12 @@ const char *spec_label(const target_spec *spec) {
     if (spec->name != NULL || spec->bundled != NULL) {
         return spec->name != NULL ? spec->name : spec->bundled;
     }
-    return stem_of(spec->library != NULL ? spec->library : spec->sources.items[0]);
+    if (spec->library == NULL) {
+        return stem_of(spec->sources.items[0]);
+    }
+    const char *const file = base_name(spec->library);
+    const char *const suffix = strstr(file, ".so");
+    return suffix != NULL && suffix != file ? format("%.*s", (int)(suffix - file), file) : file;
 }
 
 static void add_c_files(const char *directory, const char *prefix, string_list *sources) {

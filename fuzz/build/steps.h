@@ -24,15 +24,20 @@ void toolchain_add_compile_flags(command_line *command, const target_spec *spec,
 void toolchain_add_user_flags(command_line *command, const target_spec *spec, bool cxx);
 bool has_cxx_sources(const target_spec *spec);
 
+/* manifest.c. `started_marker` is a file that was written just before the compiler started. */
+char *manifest_from_rule(const char *rule, const char *started_marker);
+/* Appends the files, and returns whether none has changed. */
+bool manifest_files(const char *manifest, string_list *files);
+
 /* compile.c */
 typedef struct {
-    string_list sources, objects; /* the objects' paths in the cache, whether or not they exist */
+    string_list objects, manifests;
     uint64_t key;
-    bool narrow_mem_sbrk; /* the malloc lab's mem_sbrk is declared to take an int */
 } compilation;
 
-compilation compile_plan(const target_spec *spec, flavour style);
-void compile_missing(const target_spec *spec, flavour style, const compilation *plan);
+compilation compile_sources(const target_spec *spec, flavour style);
+/* Whether the malloc lab's mem_sbrk was declared to take an int. */
+bool compiled_with_narrow_mem_sbrk(const compilation *done);
 /* Returns the object of some generated C, which is not instrumented. */
 const char *compile_generated(const target_spec *spec, flavour style, const char *text);
 

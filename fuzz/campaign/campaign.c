@@ -36,8 +36,9 @@ typedef struct {
     job jobs[CAMPAIGN_MOST_JOBS];
     unsigned job_count;
     size_t found_before;
-    double launched, stopped; /* the latter is 0 while the engines run */
-    double first_finding;     /* in the campaign's seconds; negative if there is none */
+    double launched, stopped;       /* the latter is 0 while the engines run */
+    double first_finding;           /* in the campaign's seconds; negative if there is none */
+    uint64_t runs_to_first_finding; /* by the job that found it */
 } campaign;
 
 static void start_job(job *self) {
@@ -168,6 +169,9 @@ static bool take_one_report(campaign *self) {
             worker_take_report(process, self->reports);
             if (self->reports->found != before && self->first_finding < 0) {
                 self->first_finding = fuzzed;
+                self->runs_to_first_finding = process->found_taken == 1
+                                                  ? process->shared->runs_to_first_report
+                                                  : process->shared->counts.runs;
             }
             if (has_enough(self) && self->stopped == 0) {
                 self->stopped = noticed;
@@ -273,6 +277,8 @@ static void conclude(const campaign *self, const fuzz_counts *counts) {
         (json_int_t)self->inputs.resumed_features, "abandoned_runs", (json_int_t)counts->abandoned);
     if (self->first_finding >= 0) {
         json_object_set_new(details, "seconds_to_first_finding", json_real(self->first_finding));
+        json_object_set_new(details, "runs_to_first_finding",
+                            json_integer((json_int_t)self->runs_to_first_finding));
     }
     summary_append(results, "targets", details);
     if (counts->successes != 0 || last.findings != 0) {

@@ -60,5 +60,7 @@ void board_report(board *self, const void *input, size_t size, const verdict *se
         perror(path);
         _exit(2);
     }
+    self->runs_to_first_report =
+        self->found_count == 0 ? self->counts.runs : self->runs_to_first_report;
     self->found_count++;
 }

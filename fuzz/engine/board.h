@@ -43,6 +43,7 @@ typedef struct {
     fuzz_counts counts;
     uint64_t first_run_ns, latest_run_ns; /* CLOCK_MONOTONIC */
     uint64_t found_count;
+    uint64_t runs_to_first_report;
     uint64_t failure_count;
     struct {
         uint64_t fingerprint, hits;

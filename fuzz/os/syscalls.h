@@ -9,8 +9,8 @@
 void *allocfuzz_sbrk(intptr_t increment);
 int allocfuzz_brk(void *address);
 
-/* Every mapping is anonymous, so the descriptor and offset that follow are not read. */
-void *allocfuzz_mmap(void *address, size_t size, int protection, int flags);
+/* A file is mapped as if it were /dev/zero, so the offset that follows is not read. */
+void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file);
 int allocfuzz_munmap(void *address, size_t size);
 void *allocfuzz_mremap(void *address, size_t old_size, size_t new_size, int flags, ...);
 int allocfuzz_mprotect(void *address, size_t size, int protection);

@@ -86,9 +86,11 @@ static void check_alignment(const trace_op *op, uintptr_t address, size_t size, 
     }
     if ((address & (alignment - 1)) != 0 && !run_ignores(IGNORE_MISALIGNED)) {
         run_mark(address, size, 0);
-        run_fail(FINDING_MISALIGNED, "", "%s is at %s, which is aligned to %zu but must be to %zu",
-                 describe_slot(slot), describe_address(address), (size_t)(address & (0 - address)),
-                 alignment);
+        const bool placed = space_holds(address) || image_holds_data(address, 0);
+        run_fail(FINDING_MISALIGNED, "", "%s%s%s%s is aligned to %zu, but must be to %zu",
+                 describe_slot(slot), placed ? ", at " : "",
+                 placed ? describe_address(address) : "", placed ? "," : "",
+                 (size_t)(address & (0 - address)), alignment);
     }
 }
 

@@ -30,7 +30,8 @@ typedef struct {
     uint64_t walk_credit;
     /* To find the first bad call: from call `focus_from`, verify everything each `focus_every`. */
     uint64_t focus_from, focus_every;
-    uint64_t ending; /* an ending_detail */
+    uint64_t list_from; /* the first call after which a walk's blocks are given to an observer */
+    uint64_t ending;    /* an ending_detail */
 } run_options;
 
 static inline run_options run_options_for_replay(void) {

@@ -132,7 +132,8 @@ static void check_heap(void) {
         fail_with_adapter_message(FINDING_INVARIANT, message);
     }
     if (adapter->walk != NULL) {
-        if (run.hooks.list_blocks && run_is_observed()) {
+        if (run.hooks.list_blocks && run_is_observed() &&
+            run.result->verdict.call >= run.options.list_from) {
             report_listing(fresh);
         }
         cross_check(fresh);

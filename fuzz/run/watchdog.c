@@ -12,7 +12,13 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { TICK_MS = 5, TICK_SIGNAL = SIGVTALRM, MOST_PATIENCE = 8 };
+enum {
+    TICK_MS = 5,
+    TICK_SIGNAL = SIGVTALRM,
+    FUZZING_PATIENCE = 2,
+    MOST_PATIENCE = 10,
+    PAIRS_IN_TIME = 20000000
+};
 
 static int statm = -1;
 static volatile pthread_t running_thread;
@@ -41,6 +47,13 @@ static void give_up(void) {
     run.must_stop = true;
 }
 
+/* A call may rightly take longer on a larger heap: it may copy every byte, or, as many a heap check
+ * does, compare every block with every other. */
+static uint64_t patience(void) {
+    const uint64_t pairs = (uint64_t)run.peak_count * run.peak_count;
+    return min_of(1 + run.live_bytes / (512 * MIB) + pairs / PAIRS_IN_TIME, MOST_PATIENCE);
+}
+
 static void check_progress(void) {
     const uint64_t resident = resident_bytes();
     const bool same_call = seen.ticks != 0 && run.in_target && seen.entries == run.entries;
@@ -58,8 +71,12 @@ static void check_progress(void) {
     seen.entries = run.entries;
     seen.resident = resident;
 
-    const uint64_t patience = min_of(1 + run.live_bytes / (512 * MIB), MOST_PATIENCE);
-    if ((uint64_t)seen.ticks_in_call * TICK_MS >= run.options.hang_ms * patience) {
+    const uint64_t waited_ms = (uint64_t)seen.ticks_in_call * TICK_MS;
+    if (waited_ms >= run.options.hang_ms && run.options.give_up_ms != 0 &&
+        patience() > FUZZING_PATIENCE) {
+        give_up();
+    }
+    if (waited_ms >= run.options.hang_ms * patience()) {
         run_fail(FINDING_HANG, "", "the call does not return");
     }
     if (!huge && same_call && resident > seen.resident_at_call + run.options.memory_bytes * 3 / 4) {

@@ -1,6 +1,5 @@
 /* Decides what a reproducer needs, and puts it together: the first comment, the calls, the support
  * code from repro/, and the adapter if the target has none. */
-#include "fuzz/build/steps.h"
 #include "fuzz/triage/repro.h"
 
 #include <inttypes.h>
@@ -58,7 +57,7 @@ static char *replacements_for(const repro_plan *plan, string_list *features) {
         for (const char *symbol; (symbol = strtok_r(NULL, " ", &rest)) != NULL;) {
             if (strings_contain(imports, symbol)) {
                 const bool narrow = same(symbol, "mem_sbrk") &&
-                                    compile_plan(plan->judge->spec, FLAVOUR_FUZZ).narrow_mem_sbrk;
+                                    build_findings_of(plan->judge->spec, 0).narrow_mem_sbrk;
                 bytes_printf(&lines, "REPLACE(%s, %s%s);\n", symbol, REPLACEMENTS[i].function,
                              narrow ? "_int" : "");
                 LIST_PUSH(features, REPLACEMENTS[i].feature);
