@@ -11,11 +11,13 @@
     X(show) \
     X(shrink) \
     X(repro) \
+    X(report) \
     X(gate) \
     X(diff) \
     X(explore) \
     X(import) \
     X(record) \
+    X(coverage) \
     X(corpus) \
     X(build)
 /* clang-format on */
