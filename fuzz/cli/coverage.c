@@ -163,6 +163,16 @@ static json_t *unreached_functions(const measurement *self, const json_t *export
     return unreached;
 }
 
+/* llvm-cov rules its lines for the columns that are switched off too. */
+static void print_table(const measurement *self) {
+    char *rest = llvm_cov(self, "report", (const char *[]){"-show-region-summary=false", NULL});
+    size_t width = 0;
+    for (const char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
+        width = starts_with(line, "---") ? width : (size_t)max_of(width, strlen(line));
+        puts(printable(format("%.*s", (int)width, line)));
+    }
+}
+
 /* Returns the path of the first page. `directory` is NULL for the default. */
 static const char *write_pages(const measurement *self, const char *directory) {
     bool usable = true;
@@ -186,12 +196,10 @@ static line_count measure(const subject *judge, const char *directory, summary *
     json_t *const root = export_coverage(&self);
     const json_t *const data = json_array_get(json_object_get(root, "data"), 0);
     const line_count lines = choose_files(&self, json_object_get(data, "files"));
-    fputs(printable_lines(
-              llvm_cov(&self, "report", (const char *[]){"-show-region-summary=false", NULL})),
-          stdout);
+    print_table(&self);
     json_t *const unreached = unreached_functions(&self, json_object_get(data, "functions"));
     const char *const page = write_pages(&self, directory);
-    printf("\n%s: %s of %s reached (%.2f%%), %s never; see %s\n", printable(judge->name),
+    printf("\n%s: %s of %s reached (%.2f%%), %s missed; see %s\n", printable(judge->name),
            with_commas((uint64_t)lines.covered), counted((uint64_t)lines.total, "line"),
            percent_of(lines), counted(json_array_size(unreached), "function"), printable(page));
     fflush(stdout);

@@ -29,7 +29,7 @@ static const char *block_name(const drawing *self, uint32_t made_in) {
     }
     byte_list name = {0};
     trace_print_name(self->program, slot, &name);
-    if (made->turn > 1 && made->call->op.kind != OP_REALLOC) {
+    if (made->superseded && made->call->op.kind != OP_REALLOC) {
         bytes_printf(&name, "#%u", made->turn);
     }
     return string_from(&name);
@@ -213,7 +213,8 @@ static void choose_steps(drawing *self, const verdict *found, string_list *omiss
 
 static json_t *failure_json(const verdict *found) {
     const verdict_range at_fault = found->subject, other = found->other;
-    return json_pack("{s:s, s:o?, s:o?}", "kind", finding_kind_names[found->kind], "subject",
+    return json_pack("{s:s, s:o, s:o?, s:o?}", "kind", finding_kind_names[found->kind], "operation",
+                     json_text(found->operation), "subject",
                      at_fault.address != 0 ? range_json(at_fault.address, at_fault.size) : NULL,
                      "other", other.address != 0 ? range_json(other.address, other.size) : NULL);
 }

@@ -70,7 +70,7 @@ function lanesOf(scene) {
         box(region, "granted", region.origin.name, sizeText(region.size))),
     },
     {
-      title: "The trace holds", width: "minmax(0, 3fr)",
+      title: "Live blocks, at usable size", width: "minmax(0, 3fr)",
       boxes: [
         ...scene.released.map((block) =>
           box(block, "released", block.name, `${sizeText(block.size)}, released`)),
@@ -198,6 +198,7 @@ function drawOverview(scene, focus) {
     .sort((a, b) => contains(b, focus) - contains(a, focus) || Math.abs(a.at - focus) - Math.abs(b.at - focus))
     .slice(0, MOST_BARS)
     .sort((a, b) => a.at - b.at);
+  byId("bars-note").hidden = nearest.length === 0;
   const others = scene.regions.length - nearest.length;
   byId("overview").replaceChildren(
     ...nearest.flatMap((region) => [
@@ -222,7 +223,7 @@ function drawBins(scene) {
         return (count > 1 ? `${commas(count)} \u00d7 ` : "") + sizeText(size);
       });
       if (distinct.length > MOST_BIN_SIZES) texts.push(`\u2026 ${commas(sizes.length)} in all`);
-      return element("span", "", element("b", "", label), ` ${texts.join(", ")}`);
+      return element("span", "", element("b", "", label), `: ${texts.join(", ")}`);
     });
   byId("bins").replaceChildren("Free lists: ", ...chips);
   byId("bins").hidden = chips.length === 0;

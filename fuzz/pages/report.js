@@ -21,7 +21,7 @@ function sceneAt(number) {
   const held = present(run.held).map((block) =>
     ({ ...block, changed: block.changed || block.from === step.given }));
   const stale = step.call !== undefined && step.walked !== number;
-  const age = step.walked === number - 1 ? "before this call" : `after call ${commas(step.walked)}`;
+  const age = `${counted(number - step.walked, "call")} ago`;
   return {
     held,
     released: run.held.filter((block) => block.to === number),
@@ -33,25 +33,35 @@ function sceneAt(number) {
     hasListings: run.listed.length > 0,
     hasSubject: Boolean(run.failure?.subject),
     stale,
-    listingTitle: stale ? `The allocator listed, ${age}` : "The allocator lists",
+    listingTitle: stale ? `Its list, ${age}` : "The allocator lists",
     ...(isFailure(number) ? run.failure : {}),
   };
 }
 
+const placeText = (scene, range) => `${sizeText(range.size)} at ${addressText(scene, range.at)}`;
+
+function failureText(number, scene) {
+  const conflict = scene.held.find((block) => block.at === scene.other?.at);
+  // The final checks run the trace again and probe the heap's capacity, without a log.
+  const unlogged = !stepAt(number).call && !["open", "end", "close"].includes(scene.operation);
+  return [
+    scene.subject ? `the fault is ${placeText(scene, scene.subject)}` : "the failure marks no address",
+    conflict && `in conflict with ${conflict.name}`,
+    unlogged && `and comes in a further ${scene.operation} of theirs, which is not drawn`,
+  ].filter(Boolean).join(", ");
+}
+
 function effectText(number, scene) {
-  const place = (block) => `${sizeText(block.size)} at ${addressText(scene, block.at)}`;
+  const place = (block) => placeText(scene, block);
   const made = scene.held.find((block) => block.from === number);
   const growth = stepAt(number).grantedBytes - (stepAt(number - 1) ?? stepAt(number)).grantedBytes;
-  const conflict = scene.held.find((block) => block.at === scene.other?.at);
   return [
     made && `gives ${place(made)}`,
     stepAt(number).gaveNull && "gives NULL",
     ...scene.released.map((block) => `releases ${place(block)}`),
     growth > 0 && `takes ${sizeText(growth)} from the OS`,
     growth < 0 && `returns ${sizeText(-growth)} to the OS`,
-    isFailure(number) && (scene.subject
-      ? `fails on ${place(scene.subject)}${conflict ? `, in conflict with ${conflict.name}` : ""}`
-      : "fails; the check marks no address"),
+    isFailure(number) && failureText(number, scene),
   ].filter(Boolean).join("; ");
 }
 

@@ -72,7 +72,7 @@ static const char *trace_markup(const finding *shown, string_list *omissions) {
     }
     if (failing > count) {
         append_line(count + 1, failing == count + 1 ? "phase failing" : "phase",
-                    "# the rest is freed and checked", &out);
+                    "# the rest is freed", &out);
     }
     LIST_RELEASE(&text);
     return string_from(&out);

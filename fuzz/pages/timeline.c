@@ -123,8 +123,17 @@ static void read_call(reader *self, const run_event *event) {
     next.turn = next.call != NULL && next.call->op_index == event->op_index ? next.turn + 1 : 1;
     next.call = event;
     next.returned = NULL;
+    next.superseded = false;
     next.given = given != NULL ? given->from : 0;
     LIST_PUSH(&self->made.steps, next);
+}
+
+static void supersede_newest_block(reader *self) {
+    const span_list *const held = &self->made.held;
+    if (held->count != 0 && current(self)->turn > 1) {
+        step *const maker = &self->made.steps.items[held->items[held->count - 1].from];
+        maker->superseded = maker->call->op_index == current(self)->call->op_index;
+    }
 }
 
 static void read_return(reader *self, const run_event *event) {
@@ -139,6 +148,7 @@ static void read_return(reader *self, const run_event *event) {
         latest->held_bytes -= given->size;
     }
     if (event->index != 0) {
+        supersede_newest_block(self);
         LIST_RESERVE(&self->held_by_id, (size_t)event->index + 1);
         self->held_by_id.items[event->index] = 1 + open_span(self, &self->made.held, event);
         latest->held_count++;
@@ -204,6 +214,9 @@ timeline timeline_from(event_list *events) {
             }
             read_walk(&self, event + 1, count);
         }
+    }
+    if (current(&self)->returned == NULL) {
+        supersede_newest_block(&self);
     }
     LIST_RELEASE(&self.open_grants);
     LIST_RELEASE(&self.open_listed);

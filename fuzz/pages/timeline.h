@@ -33,6 +33,7 @@ typedef struct {
     uint32_t walked;           /* 1 + the latest step whose heap was listed, or 0 */
     uint32_t held_count;
     uint64_t held_bytes, granted_bytes;
+    bool superseded; /* a later call of its operation took over the name of its block */
 } step;
 
 typedef struct {
