@@ -132,7 +132,7 @@ static const char *readable_name(const char *name) {
 /* Prints them too. */
 static json_t *unreached_functions(const measurement *self, const json_t *exported) {
     LIST_OF(function) all = {0};
-    LIST_RESERVE(&all, json_array_size(exported) + 1);
+
     for (size_t i = 0; i < json_array_size(exported); i++) {
         const char *name = NULL, *file = NULL;
         double count = 0, line = 0, column = 0;
@@ -143,7 +143,9 @@ static json_t *unreached_functions(const measurement *self, const json_t *export
                       (function){name, file, (json_int_t)line, (json_int_t)column, count != 0});
         }
     }
-    qsort(all.items, all.count, sizeof *all.items, compare_functions);
+    if (all.count != 0) {
+        qsort(all.items, all.count, sizeof *all.items, compare_functions);
+    }
     json_t *const unreached = json_array();
     for (size_t i = 0; i < all.count; i++) {
         const function *const one = &all.items[i];

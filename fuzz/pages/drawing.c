@@ -76,14 +76,14 @@ static json_t *step_json(const drawing *self, uint32_t number) {
     return object;
 }
 
-/* What the latest steps change comes first, and then what lies near the focus. */
+/* The blocks that the drawn calls make or release come first, and then what lies near the focus. */
 static uint64_t remoteness(const drawing *self, const span *one) {
-    enum { RECENT_STEPS = 20 };
+
     const uint64_t distance = self->focus < one->address
                                   ? one->address - self->focus
                                   : self->focus - min_of(self->focus, one->address + one->size);
-    const uint64_t changed = one->to <= self->last ? one->to : one->from;
-    return changed <= self->opening && changed + RECENT_STEPS > self->opening ? 0 : distance;
+    const bool changes = one->from >= self->first || one->to <= self->last;
+    return one->event->type == EVENT_RETURN && changes ? 0 : distance;
 }
 
 static int compare_remoteness(const void *a, const void *b, void *context) {

@@ -15,6 +15,8 @@ const counted = (number, noun) => `${commas(number)} ${noun}${number === 1 ? "" 
 const endOf = (range) => range.at + (range.size || 0.5);
 const contains = (range, address) => range.at <= address && address < endOf(range);
 
+const rowHeight = (bytes) => Math.min(48, Math.max(20, 8 + 3 * Math.log2(bytes)));
+
 function element(tag, className, ...children) {
   const made = document.createElement(tag);
   made.className = className;
@@ -51,7 +53,9 @@ function addressText(scene, address) {
   const origin = (nearestOf(scene.regions) ?? nearestOf(scene.formerRegions))?.origin
     ?? scene.ungranted;
   const offset = address - origin.at;
-  if (address < NEARBY_BYTES || Math.abs(offset) > FARTHEST_OFFSET) return `0x${address.toString(16)}`;
+  if (address < NEARBY_BYTES || Math.abs(offset) > FARTHEST_OFFSET) {
+    return `0x${address.toString(16)}`;
+  }
   if (origin === scene.ungranted && scene.regions.length > 0 && Math.abs(offset) > 2 ** 30) {
     return "elsewhere";
   }
@@ -89,7 +93,8 @@ function lanesOf(scene) {
     scene.hasSubject && {
       title: scene.subject ? "At fault" : "", width: "minmax(0, 2.4fr)",
       boxes: scene.subject
-        ? [box(scene.subject, "subject", `\u2717 ${scene.kind}`, sizeText(scene.subject.size))] : [],
+        ? [box(scene.subject, "subject", `\u2717 ${scene.kind}`, sizeText(scene.subject.size))]
+        : [],
     },
   ];
   return lanes.filter(Boolean);
@@ -97,13 +102,15 @@ function lanesOf(scene) {
 
 function drawMap(scene, focus) {
   const lanes = lanesOf(scene);
-  const boxes = lanes.flatMap((lane, index) => lane.boxes.map((box) => ({ ...box, column: index + 2 })));
+  const boxes = lanes.flatMap((lane, index) =>
+    lane.boxes.map((box) => ({ ...box, column: index + 2 })));
   const allEdges = [...new Set(boxes.flatMap((box) => [box.at, endOf(box)]))].sort((a, b) => a - b);
   const centre = Math.max(0, allEdges.findLastIndex((edge) => edge <= focus));
   const start = Math.max(0, Math.min(centre - MOST_ROWS / 2, allEdges.length - MOST_ROWS - 1));
   const edges = allEdges.slice(start, start + MOST_ROWS + 1);
   const rowOf = new Map(edges.map((edge, index) => [edge, index + 1]));
-  const rowsOf = (range) => `${rowOf.get(range.at) ?? 1} / ${rowOf.get(endOf(range)) ?? edges.length}`;
+  const rowsOf = (range) =>
+    `${rowOf.get(range.at) ?? 1} / ${rowOf.get(endOf(range)) ?? edges.length}`;
   const visible = boxes
     .filter((box) => endOf(box) > edges[0] && box.at < edges.at(-1))
     .sort((a, b) => a.at - b.at);
@@ -114,16 +121,19 @@ function drawMap(scene, focus) {
     map.append(made);
     return made;
   };
-  const decorate = (made, rows, columns) => place(made, rows, columns).setAttribute("aria-hidden", true);
+  const decorate = (made, rows, columns) =>
+    place(made, rows, columns).setAttribute("aria-hidden", true);
   map.replaceChildren();
   const labels = edges.map((edge) => (Number.isInteger(edge) ? addressText(scene, edge) : ""));
   const labelWidth = Math.max(13, ...labels.map((label) => label.length)) * 0.5;
   const frame = byId("map-frame");
-  frame.style.setProperty("--columns", `${labelWidth}rem ${lanes.map((lane) => lane.width).join(" ")}`);
+  const widths = lanes.map((lane) => lane.width).join(" ");
+  frame.style.setProperty("--columns", `${labelWidth}rem ${widths}`);
+  frame.style.setProperty("--width", `${labelWidth + 6.5 * lanes.length}rem`);
   byId("map-heading").replaceChildren(
     ...["", ...lanes.map((lane) => lane.title)].map((title) => element("span", "", title)));
-  map.style.gridTemplateRows = edges.slice(1).map((edge, index) =>
-    `minmax(${Math.min(48, Math.max(20, 8 + 3 * Math.log2(edge - edges[index])))}px, auto)`).join(" ");
+  map.style.gridTemplateRows = edges.slice(1)
+    .map((edge, index) => `minmax(${rowHeight(edge - edges[index])}px, auto)`).join(" ");
 
   edges.forEach((edge, index) => {
     const marked = scene.subject && (edge === scene.subject.at || edge === endOf(scene.subject));
@@ -140,10 +150,12 @@ function drawMap(scene, focus) {
     decorate(element("div", "band"), rowsOf(scene.subject), "2 / -1");
   }
   for (const box of visible) {
-    const label = element("span", "", element("b", "", box.name), ` ${box.detail.replace(" ", "\u00a0")}`);
+    const detail = box.detail.replace(" ", "\u00a0");
+    const label = element("span", "", element("b", "", box.name), ` ${detail}`);
     const made = place(element("div", `box ${box.classes}`, label), rowsOf(box), box.column);
     made.setAttribute("role", "listitem");
-    made.title = `${box.name} ${box.detail}: ${counted(box.size, "byte")} at ${addressText(scene, box.at)}`;
+    made.title =
+      `${box.name} ${box.detail}: ${counted(box.size, "byte")} at ${addressText(scene, box.at)}`;
   }
   if (edges.length === 0) decorate(element("div", "gap", "No memory yet."), 1, "2 / -1");
 
@@ -169,9 +181,11 @@ function keepInView(frame, child) {
 
 function drawBar(scene, region) {
   const bar = element("div", "bar");
-  const cellOf = (address) => Math.min(1, Math.max(0, (address - region.at) / region.size)) * BAR_CELLS;
+  const cellOf = (address) =>
+    Math.min(1, Math.max(0, (address - region.at) / region.size)) * BAR_CELLS;
   const layers = [
-    ...["free", "reserved"].map((state) => [state, scene.listed.filter((block) => block.state === state)]),
+    ...["free", "reserved"].map((state) =>
+      [state, scene.listed.filter((block) => block.state === state)]),
     ["held", scene.held],
     ["subject", scene.subject ? [scene.subject] : []],
   ];
@@ -195,7 +209,8 @@ function drawBar(scene, region) {
 
 function drawOverview(scene, focus) {
   const nearest = [...scene.regions]
-    .sort((a, b) => contains(b, focus) - contains(a, focus) || Math.abs(a.at - focus) - Math.abs(b.at - focus))
+    .sort((a, b) => contains(b, focus) - contains(a, focus)
+      || Math.abs(a.at - focus) - Math.abs(b.at - focus))
     .slice(0, MOST_BARS)
     .sort((a, b) => a.at - b.at);
   byId("bars-note").hidden = nearest.length === 0;

@@ -45,7 +45,8 @@ function failureText(number, scene) {
   // The final checks run the trace again and probe the heap's capacity, without a log.
   const unlogged = !stepAt(number).call && !["open", "end", "close"].includes(scene.operation);
   return [
-    scene.subject ? `the fault is ${placeText(scene, scene.subject)}` : "the failure marks no address",
+    scene.subject
+      ? `the fault is ${placeText(scene, scene.subject)}` : "the failure marks no address",
     conflict && `in conflict with ${conflict.name}`,
     unlogged && `and comes in a further ${scene.operation} of theirs, which is not drawn`,
   ].filter(Boolean).join(", ");

@@ -110,9 +110,13 @@ static json_t *log_and_draw(subject *judge, const finding *shown, uint64_t calls
                   format("Free blocks and bins are not drawn for a run of over %s calls.",
                          with_commas(MOST_LISTED_CALLS)));
     }
+    run_options options = judge->options;
+    if (!listing && !has_failed(shown)) {
+        options.checks = CHECKS_MODEL; /* the walks are most of the cost, and have passed already */
+    }
     event_list events = {0};
-    const run_result again = subject_log(judge, &shown->program, &judge->options,
-                                         listing ? SANDBOX_LIST_BLOCKS : 0, &events);
+    const run_result again =
+        subject_log(judge, &shown->program, &options, listing ? SANDBOX_LIST_BLOCKS : 0, &events);
     json_t *data = json_null();
     if (again.verdict.kind == shown->verdict.kind &&
         again.verdict.op_index == shown->verdict.op_index) {

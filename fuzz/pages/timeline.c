@@ -26,6 +26,7 @@ static step *current(reader *self) {
 }
 
 static uint32_t open_span(const reader *self, span_list *list, const run_event *event) {
+    LIST_RESERVE(list, 1);
     LIST_PUSH(list, (span){event, event->address, event->size, now(self), SPAN_OPEN});
     return (uint32_t)list->count - 1;
 }
