@@ -26,7 +26,6 @@ static step *current(reader *self) {
 }
 
 static uint32_t open_span(const reader *self, span_list *list, const run_event *event) {
-    LIST_RESERVE(list, 1);
     LIST_PUSH(list, (span){event, event->address, event->size, now(self), SPAN_OPEN});
     return (uint32_t)list->count - 1;
 }
@@ -197,6 +196,7 @@ static void read_walk(reader *self, run_event *blocks, size_t count) {
 
 timeline timeline_from(event_list *events) {
     reader self = {0};
+    LIST_RESERVE(&self.made.held, 1);
     LIST_PUSH(&self.made.steps, (step){0});
     for (size_t i = 0; i < events->count; i++) {
         run_event *const event = &events->items[i];
