@@ -65,6 +65,10 @@ static const option *find_option(const arguments *given, const char *name) {
                 meant != NULL ? format("; did you mean --%s?", meant) : "");
 }
 
+static bool takes_path(const option *one) {
+    return one->value != NULL && (starts_with(one->value, "FILE") || same(one->value, "DIR"));
+}
+
 /* Returns how many words it took. */
 static int take_option(arguments *given, const char *word, const char *next) {
     if (same(word, "-o") || same(word, "-j")) {
@@ -92,10 +96,11 @@ static int take_option(arguments *given, const char *word, const char *next) {
         usage_error(given, "--%s takes no value", found->name);
     }
     const bool takes_next = found->value != NULL && value == NULL;
-    if (takes_next && next == NULL) {
+    value = takes_next ? next : value != NULL ? value + 1 : "yes";
+    /* An empty path is a script's unset variable, but an empty prefix or list means something. */
+    if (value == NULL || (value[0] == '\0' && takes_path(found))) {
         usage_error(given, "--%s needs a value: %s", found->name, found->value);
     }
-    value = takes_next ? next : value != NULL ? value + 1 : "yes";
     LIST_PUSH(&given->options, (given_option){found->name, value, given->has_against});
     return 1 + takes_next;
 }

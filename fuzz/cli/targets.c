@@ -3,8 +3,10 @@
 #include "fuzz/host/files.h"
 #include "fuzz/host/program.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 const option target_options[] = {
     {"cflags", "'FLAGS'", "for the compiler and linker, such as '-Iinclude -DDEBUG'"},
@@ -163,9 +165,26 @@ static run_options read_run_options(const arguments *given) {
     return options;
 }
 
+/* Results are written at the end, which is too late to learn that they cannot be. */
+static void require_writable(const char *path) {
+    if (path == NULL || same(path, "-") || same(path, "/dev/stdout")) {
+        return;
+    }
+    const char *place = path;
+    while (!path_exists(place) && errno == ENOENT && !same(place, directory_of(place))) {
+        place = directory_of(place);
+    }
+    const bool is_file = !is_directory(path);
+    if (!is_file || access(place, W_OK) != 0) {
+        die("cannot write %s: %s", path, strerror(is_file ? errno : EISDIR));
+    }
+}
+
 chosen_targets choose_targets(const arguments *given, size_t least_inputs, size_t most_inputs) {
     static target_spec rival;
     chosen_targets chosen = {.options = read_run_options(given)};
+    require_writable(option_value(given, "json"));
+    require_writable(option_value(given, "junit"));
     target_spec spec = {0};
     const bool named = read_operands(given, false, &spec, &chosen.inputs);
     if (given->has_against && !(read_operands(given, true, &rival, &chosen.inputs) && named)) {
