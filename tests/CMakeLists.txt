@@ -1,1 +1,3 @@
 add_subdirectory(allocator)
+add_subdirectory(fuzz)
+add_subdirectory(unit)

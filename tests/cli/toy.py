@@ -2,15 +2,17 @@
 
 SOURCE = r"""
 #include <allocfuzz/adapter.h>
-#include <stdio.h>
 #ifndef NAME
 #define NAME "toy"
+#endif
+#ifndef BYTES
+#define BYTES 2048
 #endif
 #ifndef FAULT
 #define FAULT
 #endif
 
-static _Alignas(16) char memory[1 << 20];
+static _Alignas(16) char memory[BYTES];
 static size_t used;
 static const char *complaint;
 
