@@ -117,11 +117,12 @@ void toolchain_add_compile_flags(command_line *command, const target_spec *spec,
                 "-fno-finite-loops", "-U_FORTIFY_SOURCE", "-fno-builtin-malloc",
                 "-fno-builtin-free", "-fno-builtin-calloc", "-fno-builtin-realloc",
                 "-fno-builtin-aligned_alloc", "-fno-builtin-memalign",
-                "-fno-builtin-posix_memalign", "-I", include_directory(), "-idirafter",
+                "-fno-builtin-posix_memalign", "-isystem", include_directory(), "-idirafter",
                 format("%s/allocfuzz", include_directory()));
     /* libstdc++ has thread-local variables of its own, which only the native scheme can reach. */
     if (!is_gcc(spec, style) && !has_cxx_sources(spec)) {
-        LIST_PUSH(arguments, "-femulated-tls");
+        /* Stack-depth coverage keeps its own variable in native thread-local storage. */
+        STRINGS_ADD(arguments, "-femulated-tls", "-fno-sanitize-coverage=stack-depth");
     }
     if (style == FLAVOUR_COVERAGE) {
         LIST_PUSH(arguments, "-fcoverage-mapping");
@@ -139,7 +140,8 @@ void toolchain_add_compile_flags(command_line *command, const target_spec *spec,
 
 void toolchain_add_user_flags(command_line *command, const target_spec *spec, bool cxx) {
     if (cxx) {
-        LIST_PUSH(&command->arguments, "-std=gnu++17"); /* g++'s default, which is newer than clang's */
+        LIST_PUSH(&command->arguments,
+                  "-std=gnu++17"); /* g++'s default, which is newer than clang's */
     }
     string_list flags = {0};
     split_words(spec->cflags != NULL ? spec->cflags : "", &flags);

@@ -42,7 +42,8 @@ static void keep_if_new(const run_ending *ending, trace_op op, uint32_t parent) 
     plan->unhashed += ending->heap_hash == 0;
     LIST_PUSH(&nodes, (node){op, parent, ending->live_slots});
     if (nodes.count == EXPLORE_HEAP_LIMIT) {
-        stopped = plan->too_many = true;
+        plan->too_many = true;
+        stopped = true;
     }
 }
 

@@ -78,7 +78,7 @@ static void finish(allocfuzz_call *call, model_id id) {
     if (run.hooks.features != NULL && !run.probing) {
         features_note(call, id);
     }
-    run.result->totals.calls++;
+    run.result->totals.calls += !run.probing;
 }
 
 static void check_errno(const trace_op *op, size_t size, int error) {

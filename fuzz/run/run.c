@@ -172,7 +172,7 @@ void run_trace(const allocfuzz_adapter *adapter, const trace *program, const run
     prepare_slots(program);
     features_reset();
     trap_run(run_body);
-    if (result->verdict.kind != FINDING_NONE) {
+    if (result->verdict.kind != FINDING_NONE && !run.probing) {
         result->totals.calls = result->verdict.call; /* the one that failed was checked too */
     }
 }

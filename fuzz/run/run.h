@@ -44,7 +44,7 @@ static inline run_options run_options_for_fuzzing(void) {
 }
 
 typedef struct {
-    uint64_t calls;     /* made and checked */
+    uint64_t calls;     /* made and checked; the leak checks' own are not counted */
     uint64_t successes; /* allocations that returned a block */
     uint64_t skipped;   /* operations that the adapter lacks, or whose size it rules out */
     uint64_t walks;

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-enum { CREDIT_PER_CALL = 48 };
+enum { CREDIT_PER_CALL = 48, CACHED_BLOCKS = 4096, UNCACHED_COST = 8 };
 
 typedef LIST_OF(allocfuzz_block) listing;
 
@@ -167,7 +167,12 @@ bool walk_is_behind(void) {
 }
 
 static bool is_due(const allocfuzz_call *call) {
-    const uint64_t cost = run.adapter.walk != NULL ? latest->count : run.peak_count;
+    if (run.probing) {
+        return false; /* the leak checks repeat what has been walked already */
+    }
+    /* Once a heap has outgrown the processor's caches, each block costs several times as much. */
+    const uint64_t blocks = run.adapter.walk != NULL ? latest->count : run.peak_count;
+    const uint64_t cost = blocks * min_of(1 + blocks / CACHED_BLOCKS, UNCACHED_COST);
     /* A full heap is a state worth seeing, however large it is, but only the first time. */
     const bool first_refusal =
         call != NULL && call->result == NULL && call->size != 0 && !was_refused;
