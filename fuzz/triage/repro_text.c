@@ -95,12 +95,10 @@ static void choose_checks(const repro_plan *plan, string_list *features) {
            invariants && level == CHECKS_ALL && !(ignored & IGNORE_POLICY) &&
                plan->found.glue[0] == '\0',
            "CHECK_POLICY");
-    if (found->kind == FINDING_LEAK) {
-        const bool capacity = same(found->check, "capacity");
-        add_if(features, capacity, "CAPACITY");
-        add_if(features, !capacity, "BYTES_WHEN_NEW");
-        add_if(features, !capacity, same(found->check, "growth") ? "GROWTH" : "RETAINED");
-    }
+    /* The check for growth repeats the calls, and so has a part in what the other two see. */
+    const bool leaks = found->kind == FINDING_LEAK;
+    add_if(features, leaks, "LEAKS");
+    add_if(features, leaks && same(found->check, "capacity"), "CAPACITY");
 }
 
 static void choose_surroundings(const repro_plan *plan, string_list *features) {

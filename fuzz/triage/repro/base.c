@@ -119,9 +119,11 @@ static void catch_signals(void) {
     }
 }
 
-/* Clearing or copying gigabytes is slow without being wrong. */
+/* Copying gigabytes, or comparing each of many blocks with every other, is slow but not wrong. */
 static void start_clock(uint64_t bytes) {
-    alarm(HANG_SECONDS + (unsigned)((MIN(bytes, 4 * GIB) + run.live_bytes) / (128 * MIB)));
+    const uint64_t patience = MIN(1 + run.successes * run.successes / 20000000, 10);
+    alarm(
+        (unsigned)(HANG_SECONDS * patience + (MIN(bytes, 4 * GIB) + run.live_bytes) / (128 * MIB)));
 }
 
 static uintptr_t round_down(uintptr_t value, uintptr_t unit) {

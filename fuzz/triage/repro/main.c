@@ -112,7 +112,7 @@ static bool promises_when_empty(unsigned promise) {
     return (run.adapter.promises & promise) && live.count == 0 && live.maybe_kept_count == 0;
 }
 
-#if WITH_GROWTH
+#if WITH_LEAKS
 /* A cache or a fragmented heap may grow for a while. Only growth that goes on is a leak. */
 static void check_growth(uint64_t bytes_when_new) {
     const uint64_t first = os.bytes;
@@ -243,12 +243,12 @@ int main(void) {
     const int new_heap = fork_new_heap();
 #endif
     open_heap();
-#if WITH_BYTES_WHEN_NEW
+#if WITH_LEAKS
     const uint64_t bytes_when_new = os.bytes;
 #endif
     calls();
     finish_calls();
-#if WITH_GROWTH
+#if WITH_LEAKS
     check_growth(bytes_when_new);
 #endif
     begin_phase("the last checks");
@@ -256,7 +256,7 @@ int main(void) {
     end_threads();
 #endif
     check_heap(NULL);
-#if WITH_RETAINED
+#if WITH_LEAKS
     if (promises_when_empty(ALLOCFUZZ_RETURNS_MEMORY) &&
         os.bytes > sum(bytes_when_new, run.adapter.retained_max)) {
         fail("leak",

@@ -126,12 +126,16 @@ static void *map_fixed(uintptr_t start, size_t size, int protection, bool replac
     return map_outside(start, size, protection, MAP_FIXED_NOREPLACE);
 }
 
-/* Every mapping is anonymous, so the descriptor and the offset are not read. */
-static void *os_mmap(void *address, size_t size, int protection, int flags) {
+/* A file is mapped as if it were /dev/zero, so the offset that follows is not read. */
+static void *os_mmap(void *address, size_t size, int protection, int flags, int file) {
     const uintptr_t hint = round_down((uintptr_t)address, run.page);
     const bool fixed = flags & (MAP_FIXED | MAP_FIXED_NOREPLACE);
-    if (size == 0 || !(flags & (MAP_PRIVATE | MAP_SHARED)) || (fixed && (void *)hint != address)) {
+    if (size == 0 || (flags & MAP_TYPE) == 0 || (flags & MAP_TYPE) > MAP_SHARED_VALIDATE ||
+        (fixed && (void *)hint != address)) {
         return no_mapping(EINVAL);
+    }
+    if (!(flags & MAP_ANONYMOUS) && file < 0) {
+        return no_mapping(EBADF);
     }
     protection = effective(protection);
     size = round_up(size, run.page);
@@ -283,7 +287,7 @@ static long os_syscall(long number, ...) {
 #else
     case SYS_mmap:
 #endif
-        return (long)os_mmap(address, size, (int)given[2], (int)given[3]);
+        return (long)os_mmap(address, size, (int)given[2], (int)given[3], (int)given[4]);
     case SYS_munmap:
         return os_munmap(address, size);
     case SYS_mremap:
