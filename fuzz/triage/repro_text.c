@@ -116,7 +116,7 @@ static void choose_surroundings(const repro_plan *plan, string_list *features) {
            asan &&
                (found->kind == FINDING_CONTENTS_CHANGED || same(found->check, "reads-live-block")),
            "POISONED_BLOCKS");
-    add_if(features, plan->found.defines_main, "OWN_MAIN");
+    add_if(features, plan->found.defines_main && spec->library == NULL, "OWN_MAIN");
     add_if(features, found->op_index == VERDICT_AT_OPEN, "FAILURE_AT_OPEN");
     /* A thread-local array is static data to the harness, but not in a plain build. */
     add_if(features,

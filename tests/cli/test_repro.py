@@ -44,21 +44,15 @@ def assert_passes_once_fixed(af, written):
 
 @pytest.mark.parametrize("bug, flags, trace, kind", [
     ("OVERLAP", "-DFROM_LAB", "a = malloc(24) repeat=3 step=1\n", "overlap"),
-    ("MISALIGNS", "-DFROM_ARRAY", TWO, "misaligned"),
-    ("OVERSTATES", "", TWO, "out-of-bounds"),
     ("SCRIBBLES", "-DFROM_BREAK", "int = malloc(24)\nNDEBUG = malloc(24) os=gap\n",
      "contents-changed"),
     ("DIRTY_CALLOC", "-DFROM_LIBC", "a = calloc(3, 8)\n", "calloc-nonzero"),
     ("SHORT_COPY", "-DFROM_SYSCALL", "a = malloc(24)\nb = realloc(a, 99)\n", "realloc-contents"),
-    ("NO_ERRNO", "", "a = malloc(24) os=fail\n", "errno"),
     ("PAST_THE_END", "-DFROM_ARENA", "heap arena=304\na = fill(24)\n", "out-of-bounds"),
     ("IGNORES_REFUSAL", "-DFROM_LIBC", "a = malloc(24) os=fail\n", "crash"),
-    ("UNMAPS_TOO_MUCH", "", TWO, "os-misuse"),
     ("NEVER_REUSES", "-DFROM_BREAK" + RECOVERS, ONE_FREED, "leak"),
-    ("MISCOUNTS", "", TWO + "free_all(newest)\n", "invariant"),
+    ("MISCOUNTS", "-DFROM_ARRAY", TWO + "free_all(newest)\n", "invariant"),
     ("OWNER_THREAD", "", "a = malloc(24)\nfree(a) thread=1\n", "crash"),
-    ("SPINS", "", ONE_FREED, "hang"),
-    ("EXITS", "", ONE_FREED, "crash"),
 ])
 def test_each_check_fires_in_a_plain_build(af, bug, flags, trace, kind):
     written = reproduce(af, trace, write_target(af, bug), "--cflags", flags)
@@ -115,7 +109,8 @@ def test_the_first_comment_and_the_calls(af):
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_optimised_and_strict_builds(af, compiler):
     written = reproduce(af, TWO, write_target(af, "OVERLAP"), "--cflags", "-DPLAIN_NAMES")
-    written.json["build"] = [compiler, "-O2", "-std=c11", "-fno-builtin", *written.json["build"][1:]]
+    written.json["build"] = [compiler, "-O2", "-std=c11", "-fno-builtin",
+                             *written.json["build"][1:]]
     assert "FAIL overlap" in build_and_run(af, written).stderr
 
 

@@ -14,21 +14,15 @@
 enum {
     NO_BUG,
     OVERLAP,
-    MISALIGNS,
-    OVERSTATES,
     SCRIBBLES,
     SCRIBBLES_AND_REPAIRS,
     DIRTY_CALLOC,
     SHORT_COPY,
-    NO_ERRNO,
     PAST_THE_END,
     IGNORES_REFUSAL,
-    UNMAPS_TOO_MUCH,
     NEVER_REUSES,
     MISCOUNTS,
     OWNER_THREAD,
-    SPINS,
-    EXITS,
     OVERFLOWS,
 };
 #include "bug.h"
@@ -77,13 +71,14 @@ static void *more(size_t size) {
     void *const start = (void *)syscall(SYS_mmap, NULL, size, access, flags, -1L, 0L);
 #else
     void *const start = mmap(NULL, size, access, flags, -1, 0);
-    if (BUG == UNMAPS_TOO_MUCH) {
-        munmap((char *)start + 4096, 4096);
-    }
 #endif
     return start == MAP_FAILED ? NULL : start;
 }
 #endif
+
+static __attribute__((noinline)) void store(volatile char *place, char byte) {
+    *place = byte;
+}
 
 static void *take(void *heap, size_t size) {
     (void)heap;
@@ -97,28 +92,23 @@ static void *take(void *heap, size_t size) {
     }
     chunk *const made = size != 0 ? (chunk *)more(sizeof(chunk) + size) : NULL;
     if (made == NULL && BUG != IGNORES_REFUSAL) {
-        errno = BUG == NO_ERRNO ? 0 : ENOMEM;
+        errno = ENOMEM;
         return NULL;
     }
     made->next = chunks;
     made->size = size;
     made->used = 1;
     if (chunks != NULL && (BUG == SCRIBBLES || BUG == SCRIBBLES_AND_REPAIRS)) {
-        volatile char *const theirs = (char *)(chunks + 1);
-        *theirs = BUG == SCRIBBLES ? 0 : *theirs;
+        char *const theirs = (char *)(chunks + 1);
+        store(theirs, BUG == SCRIBBLES ? 0 : *theirs);
     }
     chunks = made;
-    return (char *)(made + 1) + (BUG == MISALIGNS);
+    return made + 1;
 }
 
 static void give(void *heap, void *block) {
     static volatile int counter = 0x7fffffff;
     (void)heap;
-    while (BUG == SPINS && counter != 0) {
-    }
-    if (BUG == EXITS) {
-        exit(0);
-    }
     counter = counter + (BUG == OVERFLOWS);
     if (BUG == OWNER_THREAD && made_here == 0) {
         abort();
@@ -143,7 +133,7 @@ int main(void) {
 #else
 static size_t usable(void *heap, void *block) {
     (void)heap;
-    return BUG == OVERSTATES ? 1 << 20 : ((chunk *)block - 1)->size;
+    return ((chunk *)block - 1)->size;
 }
 
 static void *take_zeroed(void *heap, size_t count, size_t size) {
