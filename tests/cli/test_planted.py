@@ -17,8 +17,9 @@ BUGS = planted.bugs()
 REPRESENTATIVES = [planted.bug(name) for name in (
     "bins-early-refill", "bump-overlap", "caches-cross-thread-leak", "cells-first-misaligned",
     "cells-open-hangs", "classic-break-contiguous", "classic-errno", "classic-realloc-huge",
-    "classic-wraps-on-32-bits", "lab-free-scribbles", "pages-mmap-unchecked", "pages-munmap-long",
-    "spans-lazy-discard", "tags-realloc-slides", "tags-usable-short", "v7-first-fit", "v7-rover",
+    "classic-wraps-on-32-bits", "lab-scribbles-unseen", "pages-mmap-unchecked", "pages-munmap-long",
+    "slabs-retire-middle", "spans-lazy-discard", "tags-realloc-slides", "tags-usable-short",
+    "v7-first-fit", "v7-rover",
 )]
 FUZZED = BUGS if os.environ.get("ALLOCFUZZ_TEST_ALL") == "1" else REPRESENTATIVES
 MOST_RUNS = 500000
@@ -48,10 +49,9 @@ def reproducer_status(af, made):
 
 
 def test_the_representatives_have_every_kind():
-    names = re.search(r"finding_kind_names\[.*?\{(.*?)\}", (ROOT / "fuzz/run/verdict.c").read_text(),
-                      re.DOTALL)[1]
+    names = re.findall(r'\[FINDING_\w+\] = "(.*)"', (ROOT / "fuzz/run/verdict.c").read_text())
     # A mismatch takes two allocators: test_diff.py has those.
-    kinds = set(re.findall(r'"([a-z-]+)"', names)) - {"none", "mismatch"}
+    kinds = set(names) - {"none", "mismatch"}
     assert {stored_signature(bug).split(":")[0] for bug in REPRESENTATIVES} == kinds
 
 
