@@ -18,6 +18,11 @@ static bool is_granted(uintptr_t address, size_t size) {
 #endif
     }
 #if WITH_FOREIGN_MEMORY
+#if WITH_ASAN
+    if (size <= 16 * MIB && is_poisoned(address, size)) {
+        return false;
+    }
+#endif
     const uintptr_t page = round_down(address, run.page);
     return size <= UINTPTR_MAX - address &&
            msync((void *)page, address + size - page, MS_ASYNC) == 0;
