@@ -100,7 +100,8 @@ static void add_instrumentation(command_line *command, const target_spec *spec, 
     if (is_gcc(spec, style)) {
         return;
     }
-    STRINGS_ADD(arguments, "-fno-sanitize=function", "-mllvm",
+    /* A read may be allowed where the write after it is not, so each access needs its own check. */
+    STRINGS_ADD(arguments, "-fno-sanitize=function", "-mllvm", "-asan-opt-same-temp=0", "-mllvm",
                 "-asan-instrumentation-with-call-threshold=100000000");
     if (style == FLAVOUR_FUZZ) {
         /* No tracing of comparisons: the constants are read from the object code once instead. */

@@ -92,7 +92,9 @@ static bool await_answer(sandbox *self) {
                 return true;
             }
         } else if (ready == 0) {
-            still_ms = channel->result.verdict.call == last_call ? still_ms + POLL_MS : 0;
+            /* Until the first operation is named, it is still reading the trace. */
+            const bool begun = channel->result.verdict.operation[0] != '\0';
+            still_ms = begun && channel->result.verdict.call == last_call ? still_ms + POLL_MS : 0;
             last_call = channel->result.verdict.call;
             if (still_ms > patience && channel->worker != 0 && !channel->stalled) {
                 channel->stalled = true;
