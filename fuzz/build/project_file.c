@@ -8,14 +8,16 @@
 #include <errno.h>
 #include <glob.h>
 #include <ini.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-enum { FILE_LIMIT = 1 << 20, LINE_LIMIT = 16 << 10, FORMAT_VERSION = 1 };
+enum { FILE_LIMIT = 1 << 20, FORMAT_VERSION = 1 };
 
 typedef struct {
     const char *rest;
+    const char *text; /* of the current line */
     size_t line;
     spec_list *specs;
     LIST_OF(size_t) section_lines;
@@ -51,6 +53,20 @@ static void begin_section(reading *self, const char *header) {
     LIST_PUSH(&self->section_lines, self->line);
 }
 
+/* Up to any comment. inih knows nothing of quotes, so it is not left to find them. */
+static size_t length_before_comment(const char *line, size_t length) {
+    for (size_t at = 0; at < length; at++) {
+        const bool after_blank = at == 0 || isspace((unsigned char)line[at - 1]);
+        if (after_blank && (line[at] == '#' || line[at] == ';')) {
+            return at;
+        }
+        const bool quote = line[at] == '"' || line[at] == '\'';
+        const char *const close = quote ? memchr(line + at + 1, line[at], length - at - 1) : NULL;
+        at = close != NULL ? (size_t)(close - line) : at + (line[at] == '\\');
+    }
+    return length;
+}
+
 /* Indentation is dropped, or inih would take an indented key for more of the value above it. */
 static char *next_line(char *line, int room, void *stream) {
     reading *const self = stream;
@@ -58,17 +74,16 @@ static char *next_line(char *line, int room, void *stream) {
         return NULL;
     }
     const size_t length = strcspn(self->rest, "\n");
-    const char *const text = trimmed(self->rest, length);
+    const char *const text = trimmed(self->rest, length_before_comment(self->rest, length));
+    self->text = text;
     self->rest += length + (self->rest[length] == '\n');
     self->line++;
-    if (strlen(text) + 2 > (size_t)room) {
-        fail_at(self->line,
-                format("a line has at most %d characters; a key may be repeated", room - 2));
-    }
-    if (text[0] == '[' && strchr(text, ']') != NULL) {
+    const bool is_header = text[0] == '[' && strchr(text, ']') != NULL;
+    if (is_header) {
         begin_section(self, text);
     }
-    return memcpy(line, text, strlen(text) + 1);
+    snprintf(line, (size_t)room, "%s", is_header ? "[]" : text);
+    return line;
 }
 
 static const char *add_sources(target_spec *spec, const char *value) {
@@ -134,15 +149,15 @@ static const char *set_key(reading *self, const char *key, const char *value) {
 }
 
 static int on_key(void *stream, const char *section, const char *name, const char *value) {
-    (void)section;
+    (void)section, (void)value;
     reading *const self = stream;
     char *const key = format("%s", name);
     for (char *at = key; *at != '\0'; at++) {
         *at = (char)(*at == '_' ? '-' : tolower((unsigned char)*at));
     }
-    const char *const comment = strstr(value, " # ");
-    const char *const problem = set_key(
-        self, key, trimmed(value, comment != NULL ? (size_t)(comment - value) : strlen(value)));
+    /* inih cuts a value at the end of its short buffer, and at a quoted ';'. */
+    const char *const whole = strpbrk(self->text, "=:") + 1;
+    const char *const problem = set_key(self, key, trimmed(whole, strlen(whole)));
     if (problem != NULL) {
         fail_at(self->line, problem);
     }
@@ -162,9 +177,6 @@ bool project_file_load(spec_list *specs) {
     }
     LIST_RELEASE(&bytes);
     reading self = {.rest = string_from(&text), .specs = specs};
-#ifndef INI_MAX_LINE /* Debian's build makes it a variable */
-    ini_max_line = LINE_LIMIT;
-#endif
     const int bad_line = ini_parse_stream(next_line, &self, on_key, &self);
     if (bad_line != 0) {
         fail_at((size_t)bad_line, "expected '[name]' or 'key = value'");
