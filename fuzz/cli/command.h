@@ -57,6 +57,8 @@ _Noreturn void usage_error(const arguments *given, const char *format, ...)
 const char *likely_meant(const char *typed, const string_list *names);
 
 /* help.c */
+extern const char TARGET_HELP[], STATUS_HELP[];
+const char *option_short_form(const option *one); /* such as "-o, ", or "" */
 void print_help(void);
 void print_command_help(const command *chosen);
 

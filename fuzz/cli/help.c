@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-static const char TARGET_HELP[] =
+const char TARGET_HELP[] =
     "TARGET is one of:\n"
     "  dl, v7, bins         a bundled allocator\n"
     "  FILE.c...            C or C++ sources, with an adapter or with malloc, free and the like\n"
@@ -10,17 +10,19 @@ static const char TARGET_HELP[] =
     "  NAME                 a target of allocfuzz.ini\n"
     "  nothing              the targets of allocfuzz.ini, else every bundled allocator\n";
 
-static const char STATUS_HELP[] = "Exit status: 0 found nothing, or wrote its output; 1 found a "
-                                  "failure; 2 could not do the job.\n";
+const char STATUS_HELP[] = "Exit status: 0 found nothing, or wrote its output; 1 found a "
+                           "failure; 2 could not do the job.\n";
+
+const char *option_short_form(const option *one) {
+    return same(one->name, "output") ? "-o, " : same(one->name, "jobs") ? "-j, " : "";
+}
 
 static void print_options(const char *heading, const option *options) {
     printf("\n%s:\n", heading);
     for (const option *one = options; one->name != NULL; one++) {
-        const char *const short_form = same(one->name, "output") ? "-o, "
-                                       : same(one->name, "jobs") ? "-j, "
-                                                                 : "";
         printf("  %-24s %s\n",
-               format("%s--%s %s", short_form, one->name, one->value != NULL ? one->value : ""),
+               format("%s--%s %s", option_short_form(one), one->name,
+                      one->value != NULL ? one->value : ""),
                one->help);
     }
 }

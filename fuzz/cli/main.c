@@ -19,7 +19,10 @@
     X(record) \
     X(coverage) \
     X(corpus) \
-    X(build)
+    X(init) \
+    X(build) \
+    X(man) \
+    X(completion)
 /* clang-format on */
 
 #define DECLARE(name) extern const command name##_command;
