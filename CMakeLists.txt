@@ -1,15 +1,17 @@
 cmake_minimum_required(VERSION 3.20)
+
+if(NOT CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+  include(scripts/cmake/embed.cmake)
+  return()
+endif()
+
 project(allocfuzz VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "Fuzzing and differential testing for memory allocators")
 
 include(CheckCSourceCompiles)
 
-set(ALLOCFUZZ_IS_TOP_LEVEL OFF)
-if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
-  set(ALLOCFUZZ_IS_TOP_LEVEL ON)
-endif()
 option(ALLOCFUZZ_TESTS "Build the tests" OFF)
-option(ALLOCFUZZ_WERROR "Treat warnings as errors" ${ALLOCFUZZ_IS_TOP_LEVEL})
+option(ALLOCFUZZ_WERROR "Treat warnings as errors" ON)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS OFF)
@@ -31,6 +33,7 @@ set(ALLOCFUZZ_LIB_DIR ${PROJECT_BINARY_DIR}/lib/allocfuzz)
 
 add_subdirectory(allocator)
 add_subdirectory(fuzz)
+include(scripts/cmake/install.cmake)
 
 if(ALLOCFUZZ_TESTS)
   enable_testing()
