@@ -42,8 +42,11 @@ set(CPACK_RESOURCE_FILE_LICENSE ${PROJECT_SOURCE_DIR}/LICENSE)
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)
-set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "clang, libclang-rt-dev, llvm, binutils, libc6-dev")
+# Named here, because CPack's own search starts a process for every installed file.
+execute_process(COMMAND getconf GNU_LIBC_VERSION OUTPUT_VARIABLE libc ERROR_QUIET)
+string(REGEX MATCH "[0-9.]+" libc "${libc}")
+string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS "libc6 (>= ${libc})" libjansson4 libinih1 libxxhash0
+       clang libclang-rt-dev llvm binutils libc6-dev)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "lld, afl++, g++, parallel, openssh-client")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "gcc-multilib, g++-multilib, qemu-user, bash-completion")
 include(CPack)
