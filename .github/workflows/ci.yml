@@ -11,7 +11,7 @@ jobs:
     container: debian:12
     timeout-minutes: 30
     steps:
-      # Without git, the checkout would be a plain copy, and some tests ask git for the files.
+      # Without git, the checkout would be a plain copy and not a repository.
       - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends git ca-certificates
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
