@@ -143,8 +143,8 @@ def test_a_compile_error_is_shown_as_the_compiler_gave_it(af):
 
 @pytest.mark.parametrize("source, why", [
     ("void *my_malloc(unsigned long size) { return 0; }", "no allocation ever succeeded"),
-    ("void *my_malloc(unsigned long size) { return 0; }\nint mm_init(void) { return -1; }\n"
-     "void *mem_sbrk(int); void my_free(void *block) { mem_sbrk(0); }", "declined every heap"),
+    ((EXAMPLES / "bump.c").read_text().replace("return &heap;", "return NULL;"),
+     "declined every heap"),
 ], ids=["refuses", "declines"])
 def test_testing_nothing_is_not_a_pass(af, source, why):
     said = af.fuzz(af.write("mine.c", source), runs=100, status=2).err
