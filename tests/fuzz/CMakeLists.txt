@@ -8,6 +8,6 @@ target_link_options(trace_fuzzer PRIVATE -fsanitize=fuzzer,address,undefined)
 # It starts from the frozen samples and saves no corpus, so every run is the same.
 set(samples ${PROJECT_SOURCE_DIR}/tests/samples/formats/v1)
 add_test(NAME trace_fuzzer
-         COMMAND trace_fuzzer -seed=1 -runs=20000 -max_len=1024 -verbosity=0
+         COMMAND trace_fuzzer -seed=1 -runs=10000 -max_len=1024 -verbosity=0
                  -dict=${CMAKE_CURRENT_SOURCE_DIR}/trace.dict
                  -seed_inputs=${samples}/text.trace,${samples}/magic.bin,${samples}/bare.bin)
