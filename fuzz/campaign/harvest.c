@@ -1,5 +1,6 @@
 #include "fuzz/campaign/harvest.h"
 
+#include "fuzz/host/files.h"
 #include "fuzz/host/program.h"
 #include "fuzz/host/trace_files.h"
 #include "fuzz/triage/shrink.h"
@@ -12,7 +13,7 @@
 enum { SHRINK_SECONDS = 8, CONFIRM_TRIES = 3 };
 
 harvest harvest_for(subject *judge, summary *results) {
-    return (harvest){judge, results, known_failures_load(judge->corpus)};
+    return (harvest){judge, results, known_failures_load(judge->corpus), .tends_corpus = true};
 }
 
 /* Returns whether it already was. */
@@ -165,12 +166,37 @@ void harvest_crash(harvest *self, trace *program, const char *path) {
     add(self, &saved);
 }
 
+/* Git ignores the queue, and its inputs are long. So a failure there is handled like one that
+ * fuzzing has just found. Returns the finding that accounts for it. */
+static const finding *harvest_queued(harvest *self, trace *program, const verdict *seen) {
+    const finding_list *const lists[] = {&self->results->findings, &self->results->known};
+    const size_t before[] = {lists[0]->count, lists[1]->count};
+    harvest_report(self, program, seen);
+    const finding *likeliest = NULL;
+    for (size_t list = 0; list < COUNT_OF(lists); list++) {
+        for (size_t i = 0; i < lists[list]->count; i++) {
+            const finding *const one = &lists[list]->items[i];
+            if (i >= before[list] || likeliest == NULL ||
+                same_symptom(self->judge, &one->verdict, seen)) {
+                likeliest = one;
+            }
+            if (i >= before[list]) {
+                return one;
+            }
+        }
+    }
+    return likeliest;
+}
+
 const finding *harvest_saved(harvest *self, trace *program, const char *path, run_totals *totals) {
     const run_result result =
         subject_judge(self->judge, program, &self->judge->options, SANDBOX_FRESH);
     *totals = result.totals;
     if (result.verdict.kind == FINDING_NONE) {
         return NULL;
+    }
+    if (self->tends_corpus && starts_with(path, path_join(self->judge->corpus, "queue/"))) {
+        return harvest_queued(self, program, &result.verdict);
     }
     finding found = finding_from(self->judge, program, &result.verdict, path);
     found.known = known_failures_match(&self->known, self->judge, &found);

@@ -9,7 +9,8 @@ typedef struct {
     subject *judge;
     summary *results;
     known_failures known;
-    bool unshrunk; /* report failures as they are */
+    bool tends_corpus; /* a saved input of the queue that fails is shrunk and kept as a crash */
+    bool unshrunk;     /* report failures as they are */
     LIST_OF(verdict) settled; /* signatures that need no second look, before and after shrinking */
     size_t found;             /* new findings, without the known ones */
 } harvest;
