@@ -16,7 +16,7 @@ static const struct {
     [ENTRY_POSIX_MEMALIGN] = {"int ", "posix_memalign", "void **, size_t, size_t"},
     [ENTRY_MEMALIGN] = {"void *", "memalign", "size_t, size_t"},
     [ENTRY_USABLE_SIZE] = {"size_t ", "usable_size", "void *"},
-    [ENTRY_INIT] = {"void ", "init", "void"},
+    [ENTRY_INIT] = {"int ", "init", "void"},
     [ENTRY_MEMLIB_INIT] = {"void ", "memlib_init", "void"},
 };
 
@@ -76,7 +76,10 @@ static void define_source_open(const detected_api *api, byte_list *out) {
     if (api->symbols[ENTRY_MEMLIB_INIT] != NULL) {
         bytes_append_text(out, "    its_memlib_init();\n");
     }
-    bytes_append_text(out, "    its_init();\n    return &opened;\n}\n");
+    /* Only the malloc lab says what the result means. Anyone else's init may well be void. */
+    bytes_printf(out, "    %s;\n}\n",
+                 api->malloc_lab ? "return its_init() < 0 ? NULL : &opened"
+                                 : "its_init();\n    return &opened");
 }
 
 static void define_aligned(const detected_api *api, byte_list *out) {

@@ -44,9 +44,9 @@ static command_line libfuzzer_command(const engine_job *job) {
                 format("-max_len=%d", BOARD_INPUT_BYTES),
                 format("-timeout=%" PRIu64, backstop_seconds(job)),
                 format("-rss_limit_mb=%d", BACKSTOP_MIB), "-malloc_limit_mb=2000000000",
-                "-detect_leaks=0", "-close_fd_mask=3", "-verbosity=0", "-print_funcs=0",
-                "-use_cmp=0", "-use_memmem=0", "-purge_allocator_interval=-1", "-handle_term=0",
-                format("-artifact_prefix=%s/", job->directory), job->pool);
+                "-detect_leaks=0", "-close_fd_mask=3", "-verbosity=0", "-entropic=0",
+                "-print_funcs=0", "-use_cmp=0", "-use_memmem=0", "-purge_allocator_interval=-1",
+                "-handle_term=0", format("-artifact_prefix=%s/", job->directory), job->pool);
     return command;
 }
 

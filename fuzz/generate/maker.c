@@ -207,11 +207,3 @@ void make_heap(maker *self, bool all) {
         heap->memory = make_memory(self);
     }
 }
-
-void generate_trace(trace *self, const target_profile *profile, uint64_t seed) {
-    trace_clear(self);
-    maker state = maker_for(self, profile, seed);
-    make_heap(&state, true);
-    maker_insert(&state, 0, 1 + below(&state, (uint64_t)16 << below(&state, 5)));
-    tame_trace(&state);
-}

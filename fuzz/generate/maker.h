@@ -32,6 +32,7 @@ typedef struct {
     unsigned size_weights[SIZES_COUNT];
     unsigned event_odds, repeat_odds, switch_odds; /* one in so many; 0 for never */
     unsigned threads;
+    uint64_t budget; /* what the trace may cost; 0 leaves that to chance */
 
     /* As far as can be told without running it, at the point where operations are being made. */
     uint32_t held_slots;
@@ -44,6 +45,9 @@ void maker_seek(maker *self, size_t at);
 void maker_insert(maker *self, size_t at, size_t count);
 
 unsigned make_weighted(maker *self, const unsigned *weights, unsigned count);
+/* `least` times a power of two. Each doubling is half as likely, so that if cost goes with the
+ * result, every scale gets the same share of the time. */
+uint64_t make_scale(maker *self, uint64_t least, uint64_t most);
 uint64_t make_size(maker *self);
 uint64_t make_size_from(maker *self, size_family family);
 uint64_t make_nearby(maker *self, uint64_t size);

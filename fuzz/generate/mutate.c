@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-enum { MOST_MOVED = 16, FRESH_ODDS = 6 };
+enum { MOST_MOVED = 16, FRESH_ODDS = 4 };
 
 static size_t any_gap(maker *self) {
     const size_t count = self->subject->ops.count;

@@ -28,6 +28,13 @@ uint64_t make_nearby(maker *self, uint64_t size) {
     return size - distance;
 }
 
+uint64_t make_scale(maker *self, uint64_t least, uint64_t most) {
+    while (least < most && one_in(self, 2)) {
+        least *= 2;
+    }
+    return least;
+}
+
 static uint64_t familiar_size(maker *self) {
     const trace *const subject = self->subject;
     for (unsigned tries = 0; tries < 4 && subject->ops.count != 0; tries++) {

@@ -3,7 +3,7 @@
 #include "fuzz/generate/maker.h"
 
 /* A unit is about one small call. */
-enum { USUAL_BUDGET = 1024, HEAVY_ODDS = 16, MOST_OPS = 1024 };
+enum { USUAL_BUDGET = 128, HEAVY_ODDS = 8, CHEAP_OP = 4, MOST_OPS = 1024 };
 
 /* Sizes that a 64-bit OS may grant, and that take seconds to clear or copy. */
 #define VAST_FROM (32 * MIB)
@@ -69,7 +69,7 @@ static void fit_budget(maker *self, uint64_t budget) {
             total += cost;
             dearest = max_of(dearest, cost);
         }
-        if (total <= budget || dearest < 16) {
+        if (total <= budget || dearest < CHEAP_OP) {
             return;
         }
         for (size_t i = 0; i < subject->ops.count; i++) {
@@ -106,14 +106,13 @@ static void avoid_abandonment(maker *self) {
 
 void tame_trace(maker *self) {
     trace *const subject = self->subject;
-    subject->ops.count = (size_t)min_of(subject->ops.count, MOST_OPS);
 
-    /* Each doubling of the budget is half as likely, so every scale gets the same share of time. */
-    uint64_t budget = USUAL_BUDGET;
-    for (bool more = one_in(self, HEAVY_ODDS); more && budget < 512 * KIB; more = one_in(self, 2)) {
-        budget *= budget == USUAL_BUDGET ? 4 : 2;
-    }
-    fit_budget(self, budget);
+    const uint64_t budget = self->budget != 0 ? self->budget
+                            : one_in(self, HEAVY_ODDS)
+                                ? make_scale(self, 4 * USUAL_BUDGET, 512 * KIB)
+                                : USUAL_BUDGET;
+    subject->ops.count = (size_t)min_of(subject->ops.count, min_of(budget, MOST_OPS));
+    fit_budget(self, budget + 2 * subject->ops.count);
     avoid_abandonment(self);
 
     /* The leak checks cost more than most traces, so only some traces pay for them. */

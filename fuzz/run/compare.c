@@ -31,6 +31,9 @@ static void note_habit(const run_event *call, const run_event *returned) {
     const bool served = returned->address != 0;
     const bool resizing = op->kind == OP_REALLOC && call->address != 0;
     side.aligned_hugely = side.aligned_hugely || (op->kind == OP_ALIGNED && op->extra >= MIB);
+    if (size == 0 && !served && (os_current.refusals != 0 || returned->state == ENOMEM)) {
+        return; /* out of memory, which says nothing of its habit */
+    }
     if (size == 0 && resizing) {
         ++*(served ? &habits->realloc_zero_blocks : &habits->realloc_zero_nulls);
     } else if (size == 0) {

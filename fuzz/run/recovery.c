@@ -121,6 +121,9 @@ void recovery_check_capacity(void) {
         return;
     }
     run_close_heap();
+    if (run_is_observed()) {
+        run.hooks.on_event(&(run_event){.type = EVENT_RESTART});
+    }
     if (!run_open_heap()) {
         return;
     }

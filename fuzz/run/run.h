@@ -30,8 +30,8 @@ typedef struct {
     uint64_t walk_credit;
     /* To find the first bad call: from call `focus_from`, verify everything each `focus_every`. */
     uint64_t focus_from, focus_every;
-    uint64_t list_from; /* the first call after which a walk's blocks are given to an observer */
-    uint64_t ending;    /* an ending_detail */
+    uint64_t observe_probes; /* an observer is told of the leak checks' calls too */
+    uint64_t ending;         /* an ending_detail */
 } run_options;
 
 static inline run_options run_options_for_replay(void) {
@@ -78,7 +78,7 @@ typedef enum {
     EVENT_WALK,   /* the EVENT_BLOCKs that follow are the whole heap */
     EVENT_BLOCK,  /* an allocfuzz_block */
     EVENT_END,    /* the trace's own operations are over; what is still live is freed next */
-    EVENT_RESTART, /* the first of two targets passed; what follows is the second */
+    EVENT_RESTART, /* all so far passed; what follows is a new heap, or the second target */
 } run_event_type;
 
 typedef struct {

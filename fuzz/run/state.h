@@ -104,7 +104,7 @@ static inline uint64_t portable_size(uint64_t size) {
 }
 
 static inline bool run_is_observed(void) {
-    return run.hooks.on_event != NULL && !run.probing;
+    return run.hooks.on_event != NULL && (!run.probing || run.options.observe_probes);
 }
 
 /* watchdog.c */

@@ -53,6 +53,7 @@ void trap_record(finding_kind kind, const char *check, const char *message) {
     /* The kind comes first: unwinding a smashed stack can fault, and then this is all there is. */
     found->kind = kind;
     run.must_stop = true;
+    found->in_probe = run.probing && kind != FINDING_LEAK;
     snprintf(found->check, sizeof found->check, "%s", check);
     snprintf(found->target, sizeof found->target, "%s", run.adapter.name);
     snprintf(found->message, sizeof found->message, "%s", message);

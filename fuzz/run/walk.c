@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-enum { CREDIT_PER_CALL = 48, CACHED_BLOCKS = 4096, UNCACHED_COST = 8 };
+enum { CREDIT_PER_CALL = 16, CACHED_BLOCKS = 4096, UNCACHED_COST = 8 };
 
 typedef LIST_OF(allocfuzz_block) listing;
 
@@ -132,8 +132,7 @@ static void check_heap(void) {
         fail_with_adapter_message(FINDING_INVARIANT, message);
     }
     if (adapter->walk != NULL) {
-        if (run.hooks.list_blocks && run_is_observed() &&
-            run.result->verdict.call >= run.options.list_from) {
+        if (run.hooks.list_blocks && run_is_observed()) {
             report_listing(fresh);
         }
         cross_check(fresh);

@@ -12,6 +12,7 @@ run_result subject_log(subject *self, const trace *program, const run_options *o
     /* A late failure is first traced back, so that the log stops at the call that is to blame. */
     const run_result judged = subject_judge(self, program, options, SANDBOX_FRESH);
     run_options focused = *options;
+    focused.observe_probes = judged.verdict.in_probe;
     if (judged.verdict.kind != FINDING_NONE && judged.verdict.call != 0) {
         focused.focus_from = judged.verdict.call - 1;
         focused.focus_every = 1;

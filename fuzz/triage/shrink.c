@@ -29,7 +29,9 @@ static bool offer(shrinker *self,
     const size_t mark = strings_mark();
     const verdict found =
         subject_judge(self->judge, candidate, &self->options, self->flags).verdict;
-    const bool accepted = alike(self->judge, &found, &self->found);
+    /* The leak checks make calls of their own, which must not stand in for those of the trace. */
+    const bool accepted =
+        found.in_probe <= self->found.in_probe && alike(self->judge, &found, &self->found);
     strings_release(mark);
     if (accepted) {
         trace_copy(&self->best, candidate);
