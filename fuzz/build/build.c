@@ -124,7 +124,7 @@ static void ensure_sealed(const job *self) {
     for (size_t side = 0; side_of(self, side) != NULL; side++) {
         seal_side(self, side, &facts);
     }
-    cache_store(compile_generated(self->spec, self->style, facts_as_c(&facts)),
+    cache_store(assemble_facts(&facts, target_bits(self->spec, self->style)),
                 product(self, 0, "facts.o"));
     LIST_RELEASE(&facts.constants);
 }

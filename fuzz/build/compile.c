@@ -189,8 +189,7 @@ const char *compile_generated(const target_spec *spec, flavour style, const char
     write_text_or_die(source, text);
     command_line command = toolchain_command(spec, style, false);
     toolchain_add_compile_flags(&command, spec, style, false);
-    STRINGS_ADD(&command.arguments, "-I", directory_of(source_path("fuzz")), "-c", source, "-o",
-                object);
+    STRINGS_ADD(&command.arguments, "-c", source, "-o", object);
     if (style == FLAVOUR_COVERAGE) {
         STRINGS_ADD(&command.arguments, "-fno-profile-instr-generate", "-fno-coverage-mapping");
     }

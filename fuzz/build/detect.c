@@ -86,11 +86,11 @@ static uint64_t largest_value_of(const char *type) {
 }
 
 /* Calling a function that only has a familiar name would crash, and blame the allocator. */
-static bool has_expected_shape(const string_list *objects, const char *name, entry_point entry,
+static bool has_expected_shape(const char *entries, const char *name, entry_point entry,
                                detected_api *api, byte_list *notes) {
     const char *const shape = ENTRIES[entry].shape;
     string_list types = {0};
-    if (!symbols_parameters(objects, name, &types)) {
+    if (!symbols_parameters(entries, name, &types)) {
         return true;
     }
     bool fits = types.count == strlen(shape);
@@ -131,6 +131,7 @@ detected_api detect_api(const target_spec *spec, const symbol_table *table,
     api.symbols[ENTRY_MEMLIB_INIT] = api.malloc_lab ? symbols_find(table, "mem_init") : NULL;
 
     string_list found = {0};
+    const char *const entries = objects != NULL ? symbols_debug_entries(objects) : "";
     const entry_point last = spec->library != NULL ? ENTRY_USABLE_SIZE : ENTRY_INIT;
     for (entry_point entry = 0; entry <= last; entry++) {
         prefix = entry == ENTRY_INIT && api.malloc_lab ? "mm_" : prefix;
@@ -138,8 +139,7 @@ detected_api detect_api(const target_spec *spec, const symbol_table *table,
              i++) {
             const char *const name = format("%s%s", prefix, ENTRIES[entry].names[i]);
             const char *const symbol = symbols_find(table, name);
-            if (symbol != NULL &&
-                (objects == NULL || has_expected_shape(objects, name, entry, &api, notes))) {
+            if (symbol != NULL && has_expected_shape(entries, name, entry, &api, notes)) {
                 api.symbols[entry] = symbol;
                 LIST_PUSH(&found, name);
             }

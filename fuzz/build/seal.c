@@ -282,18 +282,28 @@ void seal_library_glue(const char *object, const char *adapter_name, const char 
     cache_store(object, output);
 }
 
-char *facts_as_c(const object_facts *facts) {
-    byte_list out = {0};
-    bytes_append_text(
-        &out, "#include \"fuzz/run/image.h\"\nstatic const unsigned long long constants[] = {");
-    for (size_t i = 0; i < facts->constants.count; i++) {
-        bytes_printf(&out, "%" PRIu64 "U, ", facts->constants.items[i]);
+/* The assembler starts many times faster than the compiler, and the struct is only numbers. */
+const char *assemble_facts(const object_facts *facts, unsigned bits) {
+    const image_facts fixed = {facts->isolation, facts->foreign_memory, !facts->asks_os,
+                               facts->largest_variable, facts->constants.count};
+    byte_list text = {0};
+    bytes_append_text(&text,
+                      ".section .note.GNU-stack, \"\", %progbits\n.section .rodata\n.balign 8\n"
+                      ".globl allocfuzz_facts\nallocfuzz_facts:\n");
+    for (size_t i = 0; i < sizeof fixed; i++) {
+        bytes_printf(&text, ".byte %u\n", ((const unsigned char *)&fixed)[i]);
     }
-    bytes_printf(&out,
-                 "0};\nconst image_facts allocfuzz_facts = {.isolation = %u, .foreign_memory = %d, "
-                 ".never_asks_os = %d, .largest_variable = %" PRIu64 "U, .constant_count = %zu, "
-                 ".constants = constants};\n",
-                 facts->isolation, facts->foreign_memory, !facts->asks_os, facts->largest_variable,
-                 facts->constants.count);
-    return string_from(&out);
+    for (size_t i = 0; i < facts->constants.count; i++) {
+        bytes_printf(&text, ".quad 0x%" PRIx64 "\n", facts->constants.items[i]);
+    }
+    const char *const source = scratch_path("facts.s");
+    const char *const object = scratch_path("facts.o");
+    write_text_or_die(source, string_from(&text));
+    command_line command = {0};
+    STRINGS_ADD(&command.arguments, require_program("as", "binutils"), source, "-o", object);
+    if (bits == 32) {
+        LIST_PUSH(&command.arguments, "--32");
+    }
+    process_run_or_die(&command, "assembling");
+    return object;
 }

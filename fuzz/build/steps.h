@@ -53,8 +53,10 @@ symbol_table symbols_of_library(const char *path);
 /* The symbol of a function by its name in the source, C or C++; NULL if there is none. */
 const char *symbols_find(const symbol_table *table, const char *name);
 const char *symbol_source_name(const char *symbol);
-/* The types of a function's parameters, from debug information. False if that does not tell. */
-bool symbols_parameters(const string_list *objects, const char *name, string_list *types);
+/* Debug information on the functions that could be entry points. */
+const char *symbols_debug_entries(const string_list *objects);
+/* The types of one's parameters. False if the entries do not tell. */
+bool symbols_parameters(const char *entries, const char *name, string_list *types);
 const char *library_locate(const char *name);
 
 /* detect.c: what sources with no adapter, or a library, offer. Each is a symbol or NULL. */
@@ -106,6 +108,7 @@ void seal_objects(const string_list *objects, const seal_options *options, const
 /* For a library's glue, which keeps its state and calls the real libc. */
 void seal_library_glue(const char *object, const char *adapter_name, const char *output,
                        object_facts *facts);
-char *facts_as_c(const object_facts *facts);
+/* Returns an object that defines the runner's image_facts. */
+const char *assemble_facts(const object_facts *facts, unsigned bits);
 
 #endif

@@ -34,7 +34,10 @@ static void read_symbol(char *line, symbol_table *table) {
 
 static symbol_table run_nm(const char *option, const char *const *files, size_t count) {
     command_line command = {0};
-    STRINGS_ADD(&command.arguments, require_program("nm", "binutils"), option);
+    /* With a plugin named, it does not load those that it finds, which takes longer than its work.
+     */
+    STRINGS_ADD(&command.arguments, require_program("nm", "binutils"), "--plugin=/dev/null",
+                option);
     strings_add(&command.arguments, files, count);
     char *rest = process_run_or_die(&command, "reading symbols");
     symbol_table table = {0};
@@ -82,37 +85,40 @@ const char *symbols_find(const symbol_table *table, const char *name) {
     return NULL;
 }
 
-bool symbols_parameters(const string_list *objects, const char *name, string_list *types) {
+const char *symbols_debug_entries(const string_list *objects) {
     command_line command = {0};
-    STRINGS_ADD(&command.arguments, require_program("llvm-dwarfdump", "llvm"),
-                format("--name=%s", name), "--show-children", "--recurse-depth=1");
+    STRINGS_ADD(&command.arguments, require_program("llvm-dwarfdump", "llvm"), "--regex",
+                "--name=(alloc|free|align|size|init)$", "--show-children", "--recurse-depth=1");
     strings_add(&command.arguments, objects->items, objects->count);
-    char *rest = NULL;
-    if (process_run(&command, &rest) != 0) {
-        return false;
-    }
-    /* The first entry that is a definition and lists its parameters' types itself. */
-    bool in_definition = false, in_parameter = false;
+    char *entries = NULL;
+    return process_run(&command, &entries) == 0 ? entries : "";
+}
+
+/* An entry's tag follows its offset directly, and those of its children are indented. */
+bool symbols_parameters(const char *entries, const char *name, string_list *types) {
+    char *rest = format("%s", entries);
+    bool in_function = false, in_child = false, in_parameter = false, found = false;
     for (char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
         const char *const tag = strstr(line, "DW_TAG_");
         const char *const quote = strchr(line, '"');
-        if (tag != NULL && tag[-2] == ':') {
-            if (in_definition) {
+        const char *const text =
+            quote != NULL ? format("%.*s", (int)strcspn(quote + 1, "\""), quote + 1) : "";
+        if (tag != NULL) {
+            in_child = strstr(line, ": DW_TAG_") == NULL;
+            in_parameter = starts_with(tag, "DW_TAG_formal_parameter");
+            if (found && !in_child) {
                 break;
             }
-            in_definition = starts_with(tag, "DW_TAG_subprogram");
-            types->count = 0;
-        }
-        if (tag != NULL) {
-            in_parameter = starts_with(tag, "DW_TAG_formal_parameter");
-        } else if (!in_parameter && (strstr(line, "DW_AT_declaration") != NULL ||
-                                     strstr(line, "DW_AT_abstract_origin") != NULL)) {
-            in_definition = in_definition && types->count != 0;
-        } else if (in_parameter && strstr(line, "DW_AT_type") != NULL && quote != NULL) {
-            LIST_PUSH(types, format("%.*s", (int)strcspn(quote + 1, "\""), quote + 1));
+            in_function = in_child ? in_function : starts_with(tag, "DW_TAG_subprogram");
+        } else if (in_function && !in_child && strstr(line, "DW_AT_name") != NULL) {
+            found = same(text, name);
+        } else if (!in_child && strstr(line, "DW_AT_declaration") != NULL) {
+            found = false;
+        } else if (found && in_parameter && strstr(line, "DW_AT_type") != NULL) {
+            LIST_PUSH(types, text);
         }
     }
-    return in_definition;
+    return found;
 }
 
 /* The dynamic loader knows where it would look, and in this mode it runs none of the library. */

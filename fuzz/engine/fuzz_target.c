@@ -101,6 +101,10 @@ static void run_under_board(const uint8_t *data, size_t size, trace *program, ru
     while (orders->paused || (orders->run_limit != 0 && orders->counts.runs >= orders->run_limit)) {
         nanosleep(&(struct timespec){.tv_nsec = 2000000}, NULL);
     }
+    /* The empty trace that the engines start from is no run of the user's. */
+    if (program->ops.count == 0 && program->heap.arena == 0 && program->heap.config == 0) {
+        return;
+    }
     if (shared->counts.runs++ == 0) {
         shared->first_run_ns = board_now_ns();
     }

@@ -13,12 +13,12 @@ typedef enum {
 
 /* What the build learnt from the object code. It generates the definition, if there is a build. */
 typedef struct {
-    unsigned isolation;
-    unsigned foreign_memory; /* blocks may come from memory that the simulated OS did not grant */
-    unsigned never_asks_os;
-    unsigned long long largest_variable; /* its bytes: a static heap, if there is one */
-    unsigned constant_count;
-    const unsigned long long *constants; /* numbers that the code compares with */
+    uint64_t isolation;
+    uint64_t foreign_memory; /* blocks may come from memory that the simulated OS did not grant */
+    uint64_t never_asks_os;
+    uint64_t largest_variable; /* its bytes: a static heap, if there is one */
+    uint64_t constant_count;
+    uint64_t constants[]; /* numbers that the code compares with */
 } image_facts;
 
 const image_facts *image_build_facts(void);
