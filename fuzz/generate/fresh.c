@@ -1,8 +1,8 @@
-/* Whole new traces. Most are a plain mix. Faults that need a crowd of blocks, or megabytes, would
- * take a mix too long to stumble on at an affordable size, so a few traces are made for each. */
+/* Whole new traces. Most are a plain mix. A mix seldom stumbles on a crowd of blocks, on megabytes
+ * or on a heap full of holes, so some traces are made for each. */
 #include "fuzz/generate/maker.h"
 
-enum { SPECIAL_ODDS = 12, LEAST_CROWD = 256 };
+enum { SPECIAL_ODDS = 14, LEAST_CROWD = 256 };
 
 static void make_mix(maker *self) {
     maker_insert(self, 0, 1 + below(self, (uint64_t)8 << below(self, 5)));
@@ -69,11 +69,30 @@ static void make_giants(maker *self) {
     }
 }
 
+/* Many holes of similar sizes that cannot merge, which is what fills a bin or deepens a tree. */
+static void make_holes(maker *self) {
+    const uint64_t holes = 3 + below(self, 24);
+    const uint64_t least = make_scale(self, (uint64_t)32 << below(self, 6), 256 * KIB);
+    const uint64_t spread = least >> below(self, 3);
+    const uint64_t spacer = one_in(self, 2) ? make_size_from(self, SIZES_TINY) : 0;
+    make_room(self, 4 * holes * least);
+    self->budget = 8 * holes * (1 + least / KIB);
+    for (uint64_t i = 0; i < 2 * holes; i++) {
+        const uint64_t size = i % 2 != 0 && spacer != 0 ? spacer : least + below(self, spread);
+        LIST_PUSH(&self->subject->ops, (trace_op){size, .slot = (uint32_t)(i % 2 * (1 + i / 2))});
+    }
+    LIST_PUSH(&self->subject->ops,
+              (trace_op){.kind = OP_FREE_ALL, .extra = ORDER_SHUFFLED, .step = 1});
+    self->size_weights[SIZES_BAND] += 400;
+    append_few(self, 2 * holes);
+}
+
 void generate_trace(trace *self, const target_profile *profile, uint64_t seed) {
     trace_clear(self);
     maker state = maker_for(self, profile, seed);
     make_heap(&state, true);
+    static void (*const special[])(maker *) = {make_crowd, make_giants, make_holes, make_holes};
     const uint64_t choice = below(&state, SPECIAL_ODDS);
-    (choice == 0 ? make_crowd : choice == 1 ? make_giants : make_mix)(&state);
+    (choice < COUNT_OF(special) ? special[choice] : make_mix)(&state);
     tame_trace(&state);
 }

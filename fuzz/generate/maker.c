@@ -7,9 +7,9 @@ static const unsigned KIND_WEIGHTS[OP_KIND_COUNT] = {
 };
 
 static const unsigned SIZE_WEIGHTS[SIZES_COUNT] = {
-    [SIZES_FAMILIAR] = 40, [SIZES_RELATED] = 40, [SIZES_ZERO] = 6,      [SIZES_TINY] = 40,
-    [SIZES_SMALL] = 48,    [SIZES_MEDIUM] = 24,  [SIZES_BOUNDARY] = 24, [SIZES_CONSTANT] = 12,
-    [SIZES_CAPACITY] = 4,  [SIZES_LARGE] = 2,    [SIZES_EXTREME] = 8,
+    [SIZES_FAMILIAR] = 40, [SIZES_RELATED] = 40, [SIZES_BAND] = 24,   [SIZES_ZERO] = 6,
+    [SIZES_TINY] = 40,     [SIZES_SMALL] = 48,   [SIZES_MEDIUM] = 24, [SIZES_BOUNDARY] = 24,
+    [SIZES_CONSTANT] = 12, [SIZES_CAPACITY] = 4, [SIZES_LARGE] = 2,   [SIZES_EXTREME] = 8,
 };
 
 unsigned make_weighted(maker *self, const unsigned *weights, unsigned count) {

@@ -7,6 +7,7 @@
 typedef enum {
     SIZES_FAMILIAR, /* one that the trace already has */
     SIZES_RELATED,  /* beside such a size, or the sum or difference of two */
+    SIZES_BAND,     /* anywhere in the same power of two as such a size */
     SIZES_ZERO,
     SIZES_TINY,
     SIZES_SMALL,

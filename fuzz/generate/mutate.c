@@ -88,8 +88,8 @@ static void move_size_to_boundary(maker *self) {
 }
 
 static void take_neighbours_size(maker *self) {
-    any_sized_op(self)->size =
-        make_size_from(self, one_in(self, 2) ? SIZES_FAMILIAR : SIZES_RELATED);
+    static const size_family families[] = {SIZES_FAMILIAR, SIZES_RELATED, SIZES_BAND};
+    any_sized_op(self)->size = make_size_from(self, families[below(self, COUNT_OF(families))]);
 }
 
 /* A pattern of equal sizes is kept whole, and tried in another size class. */

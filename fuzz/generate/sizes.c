@@ -55,6 +55,12 @@ static uint64_t related_size(maker *self) {
     return make_nearby(self, choices[below(self, COUNT_OF(choices))]);
 }
 
+static uint64_t band_size(maker *self) {
+    const uint64_t size = familiar_size(self);
+    const uint64_t width = (uint64_t)1 << (bit_width(size | 16) - 1 - below(self, 2));
+    return (size & ~(width - 1)) + below(self, width);
+}
+
 static uint64_t boundary_size(maker *self) {
     const unsigned power = 3 + (unsigned)below(self, one_in(self, 4) ? 15 : 10);
     /* Size classes often cut each power of two into halves, quarters or eighths. */
@@ -113,6 +119,8 @@ uint64_t make_size_from(maker *self, size_family family) {
         return familiar_size(self);
     case SIZES_RELATED:
         return related_size(self);
+    case SIZES_BAND:
+        return band_size(self);
     case SIZES_ZERO:
         return 0;
     case SIZES_TINY:
