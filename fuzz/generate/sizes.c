@@ -187,6 +187,10 @@ static uint64_t make_argument(maker *self, uint64_t most) {
         return most - min_of(most, small_distance(self));
     case 1:
         return min_of(most, make_size(self));
+    case 2: {
+        const uint64_t power = (uint64_t)1 << below(self, bit_width(most));
+        return min_of(most, one_in(self, 4) ? make_nearby(self, power) : power);
+    }
     default:
         return rng_scaled(&self->random, one_in(self, 2) ? most : min_of(most, 1024));
     }

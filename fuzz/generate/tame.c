@@ -12,7 +12,7 @@ enum { USUAL_BUDGET = 128, HEAVY_ODDS = 8, CHEAP_OP = 4, MOST_OPS = 1024 };
 static uint64_t bytes_of(const trace_op *op) {
     return op->kind == OP_CALLOC    ? saturating_multiply(op->extra, op->size)
            : op->kind == OP_ALIGNED ? saturating_add(op->extra, op->size)
-           : op->kind == OP_CUSTOM  ? 16 * KIB
+           : op->kind == OP_CUSTOM  ? 4 * KIB
                                     : op->size;
 }
 

@@ -4,9 +4,10 @@
 enum { GAP_PAGES = 3, ODD_GAP_BYTES = 4133 };
 
 static uintptr_t current;
+static uintptr_t floor_of_own; /* the end of the latest gap */
 
 void break_reset(void) {
-    current = space.break_start;
+    current = floor_of_own = space.break_start;
 }
 
 static size_t page_tail(uintptr_t address) {
@@ -21,6 +22,7 @@ static void open_gap(void) {
     if (!os_current.break_moved && gap + space.page < space.break_end - current) {
         os_current.break_moved = true;
         current += gap;
+        floor_of_own = current;
         /* The page that the break now lies in exists, though none of it is the allocator's. */
         if (page_tail(current) != 0) {
             space_open_fresh(round_down(current, space.page), current);
@@ -81,6 +83,16 @@ int allocfuzz_brk(void *address) {
     const uintptr_t wanted = (uintptr_t)address;
     const bool up = wanted > current;
     return move_break("brk", up, up ? wanted - current : current - wanted) ? 0 : -1;
+}
+
+uint64_t os_returnable_bytes(void) {
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < grants.list.count; i++) {
+        const grant *const held = &grants.list.items[i];
+        const bool stranded = held->kind == GRANT_BREAK && held->end <= floor_of_own;
+        bytes += held->kind == GRANT_ARENA || stranded ? 0 : held->end - held->start;
+    }
+    return bytes;
 }
 
 uintptr_t os_break(void) {

@@ -40,6 +40,8 @@ void *os_arena(size_t size, size_t offset, size_t alignment);
 uintptr_t os_damaged_guard(void);
 
 uintptr_t os_break(void);
+/* What the allocator holds and could give back: not its arenas, nor what lies under a gap. */
+uint64_t os_returnable_bytes(void);
 
 /* Appends "heap+16", "map2+4096" or the like. False if no grant is near. */
 bool os_describe(uintptr_t address, byte_list *out);

@@ -70,6 +70,14 @@ void recovery_check_retained(void) {
     }
 }
 
+void recovery_check_closed(void) {
+    if ((run.adapter.promises & ALLOCFUZZ_CLOSE_RETURNS_MEMORY) && os_returnable_bytes() != 0 &&
+        !run_ignores(IGNORE_LEAK)) {
+        run_fail(FINDING_LEAK, "closed", "after close it still holds %" PRIu64 " bytes from the OS",
+                 os_returnable_bytes());
+    }
+}
+
 static bool asked_os;
 
 static bool take(size_t size) {

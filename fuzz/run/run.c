@@ -90,6 +90,7 @@ void run_close_heap(void) {
         run.adapter.close(run.heap);
         leave_target();
         walk_check_guards();
+        recovery_check_closed();
     }
     heap_is_open = false;
 }

@@ -184,6 +184,7 @@ void recovery_note_fresh(void);
 void recovery_check_growth(void);
 void recovery_check_retained(void);
 void recovery_check_capacity(void);
+void recovery_check_closed(void);
 
 /* run.c */
 bool run_open_heap(void);

@@ -60,7 +60,10 @@ static void *open_heap(const allocfuzz_env *env) {
     self->model.big_block_size = big_block_size_for(env->config);
     self->walker.scratch = self->first_scratch;
     self->walker.scratch_size = sizeof self->first_scratch;
-    return bins_init(&self->heap, &os, self->model.big_block_size) ? self : NULL;
+    if (!bins_init(&self->heap, &os, self->model.big_block_size)) {
+        abort(); /* every config is valid, so declining would hide a fault */
+    }
+    return self;
 }
 
 static void *allocate(void *self, size_t size) {
@@ -102,10 +105,24 @@ static uint64_t try_pre_fill(void *self, uint64_t size, uint64_t count) {
     return bins_try_pre_fill(heap_of(self), (size_t)size, (int)count);
 }
 
+enum { INIT_MARGIN = 64 };
+
+/* The rest of bins.h's contract, which no allocation reaches. The size lies `distance` inwards from
+ * a point just outside one of its limits. Returns whether bins kept to the contract. */
+static uint64_t try_init(void *self, uint64_t distance, uint64_t from_max) {
+    static bins_heap other;
+    const size_t size = from_max ? BINS_BIG_BLOCK_MAX + INIT_MARGIN - (size_t)distance
+                                 : BINS_BIG_BLOCK_MIN - INIT_MARGIN + (size_t)distance;
+    const bool valid = distance >= INIT_MARGIN && size % BINS_ALIGNMENT == 0;
+    return bins_init(&other, &bins_system_os, size) == valid &&
+           bins_available(heap_of(self), BINS_SMALL_MAX + 1 + (size_t)distance) == 0;
+}
+
 /* Sizes go one past the largest class, where both operations must add nothing. */
 static const allocfuzz_operation operations[] = {
     {"pre_fill", BINS_SMALL_MAX + 1, 0, pre_fill},
     {"try_pre_fill", BINS_SMALL_MAX + 1, INT_MAX, try_pre_fill},
+    {"try_init", 2 * INIT_MARGIN, 1, try_init},
     {NULL, 0, 0, NULL},
 };
 
@@ -157,6 +174,10 @@ static bins_resources_kind kind_of(const allocfuzz_call *call) {
 
 static allocfuzz_departure specification(void *heap, const allocfuzz_call *call) {
     target *const self = heap;
+    if (call->kind == ALLOCFUZZ_CALL_OPERATION && call->operation->run == try_init) {
+        return (allocfuzz_departure){
+            call->returned ? NULL : "contract: the result is not what bins.h states", false};
+    }
     bins_resources_call seen = {
         .kind = kind_of(call),
         .size = call->kind == ALLOCFUZZ_CALL_OPERATION ? (size_t)call->first : call->size,

@@ -4,14 +4,10 @@
 #include "../../allocator/dl/dl.h"
 #include "../../reference/dl_placement.h"
 
-/* For code that runs once a block at every call, and whose coverage says nothing about dl. */
-#ifdef __clang__
-#define UNINSTRUMENTED __attribute__((no_sanitize("address", "undefined", "coverage")))
-#else
-#define UNINSTRUMENTED __attribute__((no_sanitize("address", "undefined")))
-#endif
+#include <errno.h>
+#include <stdlib.h>
 
-enum { PAGE = 4096, KIB = 1 << 10, MIB = 1 << 20 };
+enum { LEAST_PAGE = 512, PAGE = 4096, KIB = 1 << 10, MIB = 1 << 20 };
 
 typedef struct {
     dl_heap heap;
@@ -73,7 +69,10 @@ static void *target_open(const allocfuzz_env *env) {
     dl_os os = dl_system_os;
     os.move_break = watched_move_break;
     os.context = &state;
-    return dl_init(&state.heap, &os, &params) ? &state : NULL;
+    if (!dl_init(&state.heap, &os, &params)) {
+        abort(); /* every config is valid, so declining would hide a fault */
+    }
+    return &state;
 }
 
 static void target_close(void *state) {
@@ -105,7 +104,7 @@ static size_t target_usable_size(void *state, void *block) {
     return dl_usable_size(block);
 }
 
-UNINSTRUMENTED static void pass_block(void *context, const dl_block *block) {
+static void pass_block(void *context, const dl_block *block) {
     const listener *const to = context;
     const bool is_live = block->kind == DL_BLOCK_LIVE || block->kind == DL_BLOCK_DIRECT;
     const allocfuzz_block listed = {
@@ -124,7 +123,7 @@ static const char *target_walk(void *context, allocfuzz_visit *visit, void *visi
     return dl_walk(&state->heap, visit == NULL ? NULL : pass_block, &to, &state->report);
 }
 
-UNINSTRUMENTED static dl_placement_block placed_block(const void *items, size_t index) {
+static dl_placement_block placed_block(const void *items, size_t index) {
     const allocfuzz_block *const block = (const allocfuzz_block *)items + index;
     dl_placement_role role = DL_PLACED_BINNED;
     if (block->state == ALLOCFUZZ_BLOCK_LIVE) {
@@ -137,7 +136,40 @@ UNINSTRUMENTED static dl_placement_block placed_block(const void *items, size_t 
     return (dl_placement_block){(uintptr_t)block->address, block->size, role};
 }
 
+/* The rest of dl.h's contract, which no allocation reaches. Each returns whether dl kept to it. */
+
+static bool is_power_of_two(uint64_t value) {
+    return __builtin_popcountll(value) == 1;
+}
+
+static uint64_t try_init(void *state, uint64_t page_size, uint64_t granularity) {
+    (void)state;
+    static dl_heap other;
+    const dl_params params = {.page_size = (size_t)page_size, .granularity = (size_t)granularity};
+    const bool valid = is_power_of_two(page_size) && is_power_of_two(granularity) &&
+                       page_size >= LEAST_PAGE && granularity >= page_size;
+    return dl_init(&other, &dl_system_os, &params) == valid;
+}
+
+static uint64_t try_bad_arguments(void *state, uint64_t alignment, uint64_t unused) {
+    (void)unused;
+    errno = 0;
+    return dl_usable_size(NULL) == 0 &&
+           (is_power_of_two(alignment) ||
+            (dl_aligned_alloc(heap_of(state), (size_t)alignment, 1) == NULL && errno == EINVAL));
+}
+
+static const allocfuzz_operation operations[] = {
+    {"try_init", 2 * PAGE, 2 * PAGE, try_init},
+    {"try_bad_arguments", SIZE_MAX, 0, try_bad_arguments},
+    {NULL, 0, 0, NULL},
+};
+
 static allocfuzz_departure target_specification(void *context, const allocfuzz_call *call) {
+    if (call->kind == ALLOCFUZZ_CALL_OPERATION) {
+        return (allocfuzz_departure){
+            call->returned ? NULL : "contract: the result is not what dl.h states", false};
+    }
     const target_state *const state = context;
     const dl_params *const params = &state->heap.params;
     const dl_placement_rules rules = {params->page_size, params->granularity,
@@ -162,7 +194,7 @@ const allocfuzz_adapter allocfuzz_target = {
     .name = "dl",
     .memory = ALLOCFUZZ_MEMORY_OS,
     .promises = ALLOCFUZZ_SETS_ERRNO | ALLOCFUZZ_RECOVERS_CAPACITY | ALLOCFUZZ_FREES_NULL |
-                ALLOCFUZZ_NEVER_READS_BLOCKS,
+                ALLOCFUZZ_NEVER_READS_BLOCKS | ALLOCFUZZ_CLOSE_RETURNS_MEMORY,
     .alignment = DL_ALIGNMENT,
     .open = target_open,
     .close = target_close,
@@ -173,5 +205,6 @@ const allocfuzz_adapter allocfuzz_target = {
     .allocate_aligned = target_allocate_aligned,
     .usable_size = target_usable_size,
     .walk = target_walk,
+    .operations = operations,
     .specification = target_specification,
 };

@@ -44,6 +44,9 @@ enum {
     ALLOCFUZZ_FREES_NULL = 1 << 4,
     /* It reads no live block but the one that it is resizing or releasing. */
     ALLOCFUZZ_NEVER_READS_BLOCKS = 1 << 5,
+    /* `close` gives all its memory back to the OS, but for any that lies under a gap in the break.
+     */
+    ALLOCFUZZ_CLOSE_RETURNS_MEMORY = 1 << 6,
 };
 
 /* What the allocator takes for granted. Each one narrows what is tested. */

@@ -3,6 +3,7 @@ static void open_gap(void) {
     if ((os.call.event == OS_GAP || os.call.event == OS_ODD_GAP) && !os.call.break_moved) {
         os.call.break_moved = true;
         os.break_now += os.call.event == OS_GAP ? 3 * run.page : 4133;
+        os.gap_end = os.break_now;
 #if WITH_ASAN
         set_poison(round_down(os.break_now, run.page), round_up(os.break_now, run.page), true);
 #endif

@@ -277,6 +277,14 @@ int main(void) {
 #if WITH_OS
         check_guards();
 #endif
+#if WITH_LEAKS
+        for (size_t i = 0; i < os.count; i++) {
+            if ((run.adapter.promises & ALLOCFUZZ_CLOSE_RETURNS_MEMORY) &&
+                !(os.grants[i].kind & GRANT_ARENA) && os.grants[i].end > os.gap_end) {
+                fail("leak", "after close it still holds memory from the OS");
+            }
+        }
+#endif
     }
     stop(0, "PASS: every check holds\n");
 }

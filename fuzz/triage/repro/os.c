@@ -26,6 +26,7 @@ static struct {
     size_t count;
     uint64_t bytes; /* writable ones */
     uintptr_t start, break_start, break_now, map_start, map_end, end;
+    uintptr_t gap_end;     /* what lies under the latest gap in the break cannot be given back */
     uintptr_t search_from; /* the holes above it were too small when last seen */
     struct {
         uintptr_t start;
