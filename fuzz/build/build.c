@@ -204,7 +204,7 @@ void build_programs(const target_spec *spec, unsigned kinds) {
             count++;
         }
     }
-    process_run_all_or_die(links, count, "linking", NULL);
+    process_run_all_or_die(links, count, "linking (is a source file or a -l flag missing?)", NULL);
     for (size_t i = 0; i < count; i++) {
         cache_store(made[i], wanted[i]);
     }

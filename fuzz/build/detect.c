@@ -20,6 +20,7 @@ static const struct {
     [ENTRY_ALIGNED_ALLOC] = {{"aligned_alloc"}, "ss"},
     [ENTRY_POSIX_MEMALIGN] = {{"posix_memalign"}, "pss"},
     [ENTRY_MEMALIGN] = {{"memalign"}, "ss"},
+    [ENTRY_FREE_SIZED] = {{"free_sized"}, "ps"},
     [ENTRY_USABLE_SIZE] = {{"malloc_usable_size", "usable_size", "msize"}, "p"},
     [ENTRY_INIT] = {{"init", "malloc_init", "heap_init"}, ""},
 };

@@ -16,6 +16,7 @@ static const struct {
     [ENTRY_POSIX_MEMALIGN] = {"int ", "posix_memalign", "void **, size_t, size_t"},
     [ENTRY_MEMALIGN] = {"void *", "memalign", "size_t, size_t"},
     [ENTRY_USABLE_SIZE] = {"size_t ", "usable_size", "void *"},
+    [ENTRY_FREE_SIZED] = {"void ", "free_sized", "void *, size_t"},
     [ENTRY_INIT] = {"int ", "init", "void"},
     [ENTRY_MEMLIB_INIT] = {"void ", "memlib_init", "void"},
 };
@@ -28,6 +29,7 @@ static const struct {
     {ENTRY_FREE, "void ", "release", "void *block", "block"},
     {ENTRY_REALLOC, "void *", "reallocate", "void *block, size_t size", "block, size"},
     {ENTRY_CALLOC, "void *", "allocate_zeroed", "size_t count, size_t size", "count, size"},
+    {ENTRY_FREE_SIZED, "void ", "release_sized", "void *block, size_t size", "block, size"},
     {ENTRY_USABLE_SIZE, "size_t ", "usable_size", "void *block", "block"},
 };
 
@@ -88,15 +90,19 @@ static void define_aligned(const detected_api *api, byte_list *out) {
     bytes_append_text(
         out, "\nstatic void *glue_allocate_aligned(void *heap, size_t alignment, size_t size) {\n"
              "    (void)heap;\n");
-    /* The size chooses among the entry points, so that each is tested and a trace still replays. */
+    /* The request chooses among the entry points, so that each is tested and a trace still replays.
+     */
+    if (posix + old + (api->symbols[ENTRY_ALIGNED_ALLOC] != NULL) > 1) {
+        bytes_append_text(out, "    const size_t turn = (size % 7 + alignment % 11) % 3;\n");
+    }
     if (api->symbols[ENTRY_ALIGNED_ALLOC] != NULL) {
-        bytes_append_text(out, posix || old ? "    if (size % alignment == 0) {\n"
+        bytes_append_text(out, posix || old ? "    if (size % alignment == 0 && turn == 1) {\n"
                                               "        return its_aligned_alloc(alignment, size);\n"
                                               "    }\n"
                                             : "    return its_aligned_alloc(alignment, size);\n");
     }
     if (old) {
-        bytes_append_text(out, posix ? "    if (size % 3 == 0) {\n"
+        bytes_append_text(out, posix ? "    if (turn == 0) {\n"
                                        "        return its_memalign(alignment, size);\n"
                                        "    }\n"
                                      : "    return its_memalign(alignment, size);\n");
@@ -128,7 +134,7 @@ char *glue_for(const target_spec *spec, const detected_api *api) {
                 &out,
                 "\nstatic %sglue_%s(void *heap, %s) {\n    (void)heap;\n    %sits_%s(%s);\n}\n",
                 FORWARDERS[i].result, FORWARDERS[i].member, FORWARDERS[i].parameters,
-                entry != ENTRY_FREE ? "return " : "", DECLARATIONS[entry].name,
+                same(FORWARDERS[i].result, "void ") ? "" : "return ", DECLARATIONS[entry].name,
                 FORWARDERS[i].arguments);
             bytes_printf(&members, "    .%s = glue_%s,\n", FORWARDERS[i].member,
                          FORWARDERS[i].member);

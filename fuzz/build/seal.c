@@ -11,17 +11,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-/* The sanitizers' constructors have priorities below 101, and stay where they are. */
-static const char LINKER_SCRIPT[] =
-    "SECTIONS {\n"
-    "  allocfuzz_text 0 : { *(.text .text.*) }\n"
-    "  allocfuzz_data 0 : ALIGN(4096) { *(.data .data.* .ldata) }\n"
-    "  allocfuzz_bss 0 : ALIGN(4096) { *(.bss .bss.* .lbss .noinit COMMON) }\n"
-    "  allocfuzz_init 0 : { *(SORT_BY_INIT_PRIORITY(.init_array.[1-9][0-9][0-9]*)) *(.init_array) "
-    "}\n"
-    "  /DISCARD/ : { *(.fini_array .fini_array.[1-9][0-9][0-9]* .llvm_addrsig) }\n"
-    "}\n";
-
 /* Each name goes to allocfuzz_ and that name without its leading underscores, or the one after '='.
  */
 static const char *const OS_CALLS[] = {
@@ -167,6 +156,7 @@ static const char *unresettable_use(const symbol_table *table, object_facts *fac
             if (strncmp(table->imports.items[i], pattern,
                         ends_with(pattern, "*") ? length - 1 : length + 1) == 0) {
                 what = UNRESETTABLE[j].what;
+                facts->has_thread_state = facts->has_thread_state || strstr(what, "thread") != NULL;
                 facts->foreign_memory = facts->foreign_memory || UNRESETTABLE[j].gives_memory;
             }
         }
@@ -238,15 +228,20 @@ static void apply_redirections(const char *object, string_list *pairs) {
 }
 
 static void expose_only_adapter(const char *object, const char *adapter_name) {
-    const char *const options[] = {"--redefine-sym", format("allocfuzz_target=%s", adapter_name),
-                                   "--keep-global-symbol", adapter_name};
+    const char *const options[] = {"--redefine-sym",
+                                   format("allocfuzz_target=%s", adapter_name),
+                                   "--wildcard",
+                                   "--keep-global-symbol",
+                                   adapter_name,
+                                   "--keep-global-symbol",
+                                   format("%s*", VARIABLE_MARK)};
     rename_symbols(object, options, COUNT_OF(options));
 }
 
 void seal_objects(const string_list *objects, const seal_options *options, const char *output,
                   object_facts *facts, byte_list *notes) {
     const char *const script = scratch_path("sections.ld");
-    write_text_or_die(script, LINKER_SCRIPT);
+    write_text_or_die(script, linker_script_for(objects, facts));
     command_line link = {0};
     STRINGS_ADD(&link.arguments, require_program("ld", "binutils"), "-r", "-d",
                 "--force-group-allocation", "-T", script, "-o", output);
@@ -260,14 +255,17 @@ void seal_objects(const string_list *objects, const seal_options *options, const
     const char *reason = unresettable_use(&table, facts);
     if (read_object_code(output, facts)) {
         reason = "native thread-local variables";
+        facts->has_thread_state = true;
         facts->foreign_memory = true;
     }
     if (reason != NULL) {
         facts->isolation = (unsigned)max_of(facts->isolation, ISOLATION_PROCESS);
         bytes_printf(notes,
                      "it uses %s, which a reset cannot undo, so each trace runs in a fresh "
-                     "process; that is slower\n",
-                     reason);
+                     "process; that is slower%s\n",
+                     reason,
+                     facts->has_thread_state || facts->foreign_memory ? ", and some leaks go unseen"
+                                                                      : "");
     }
     facts->largest_variable = max_of(facts->largest_variable, table.largest_variable);
     string_list pairs = redirections(&table, options, facts);
@@ -278,14 +276,17 @@ void seal_objects(const string_list *objects, const seal_options *options, const
 void seal_library_glue(const char *object, const char *adapter_name, const char *output,
                        object_facts *facts) {
     facts->isolation = ISOLATION_BATCH;
+    facts->has_thread_state = true;
     expose_only_adapter(object, adapter_name);
     cache_store(object, output);
 }
 
 /* The assembler starts many times faster than the compiler, and the struct is only numbers. */
 const char *assemble_facts(const object_facts *facts, unsigned bits) {
-    const image_facts fixed = {facts->isolation, facts->foreign_memory, !facts->asks_os,
-                               facts->largest_variable, facts->constants.count};
+    const image_facts fixed = {facts->isolation,        facts->foreign_memory,
+                               !facts->asks_os,         facts->has_thread_state,
+                               facts->largest_variable, facts->constants.count,
+                               facts->marked_variables};
     byte_list text = {0};
     bytes_append_text(&text,
                       ".section .note.GNU-stack, \"\", %progbits\n.section .rodata\n.balign 8\n"
@@ -295,6 +296,10 @@ const char *assemble_facts(const object_facts *facts, unsigned bits) {
     }
     for (size_t i = 0; i < facts->constants.count; i++) {
         bytes_printf(&text, ".quad 0x%" PRIx64 "\n", facts->constants.items[i]);
+    }
+    for (unsigned i = 0; i < 2 * facts->marked_variables; i++) {
+        bytes_printf(&text, "%s " VARIABLE_MARK "%u_%s%s\n", bits == 32 ? ".long" : ".quad", i / 2,
+                     i % 2 == 0 ? "start" : "end", bits == 32 ? ", 0" : "");
     }
     const char *const source = scratch_path("facts.s");
     const char *const object = scratch_path("facts.o");

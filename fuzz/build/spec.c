@@ -25,6 +25,7 @@ static const struct {
     PROMISE("returns-memory", ALLOCFUZZ_RETURNS_MEMORY),
     PROMISE("thread-safe", ALLOCFUZZ_THREAD_SAFE),
     PROMISE("frees-null", ALLOCFUZZ_FREES_NULL),
+    PROMISE("aligns-break", ALLOCFUZZ_ALIGNS_BREAK),
     PROMISE("never-reads-blocks", ALLOCFUZZ_NEVER_READS_BLOCKS),
 };
 

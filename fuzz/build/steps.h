@@ -68,6 +68,7 @@ typedef enum {
     ENTRY_ALIGNED_ALLOC,
     ENTRY_POSIX_MEMALIGN,
     ENTRY_MEMALIGN,
+    ENTRY_FREE_SIZED,
     ENTRY_USABLE_SIZE,
     ENTRY_INIT,
     ENTRY_MEMLIB_INIT,
@@ -91,7 +92,8 @@ char *glue_for(const target_spec *spec, const detected_api *api);
 /* seal.c: one object that shows nothing but its adapter, and whose calls go to the harness. */
 typedef struct {
     unsigned isolation;
-    bool foreign_memory, asks_os;
+    bool foreign_memory, asks_os, has_thread_state;
+    unsigned marked_variables;
     uint64_t largest_variable;
     LIST_OF(uint64_t) constants;
 } object_facts;
@@ -101,6 +103,10 @@ typedef struct {
     unsigned bits;
     bool narrow_mem_sbrk;
 } seal_options;
+
+/* sections.c. The nth marked variable lies between the symbols MARKn_start and MARKn_end. */
+#define VARIABLE_MARK "allocfuzz_variable"
+char *linker_script_for(const string_list *objects, object_facts *facts);
 
 /* Adds what it learns to `facts`, and any fallback to `notes`. */
 void seal_objects(const string_list *objects, const seal_options *options, const char *output,

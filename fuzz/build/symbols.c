@@ -88,7 +88,8 @@ const char *symbols_find(const symbol_table *table, const char *name) {
 const char *symbols_debug_entries(const string_list *objects) {
     command_line command = {0};
     STRINGS_ADD(&command.arguments, require_program("llvm-dwarfdump", "llvm"), "--regex",
-                "--name=(alloc|free|align|size|init)$", "--show-children", "--recurse-depth=1");
+                "--name=(alloc|free|align|size|sized|init)$", "--show-children",
+                "--recurse-depth=1");
     strings_add(&command.arguments, objects->items, objects->count);
     char *entries = NULL;
     return process_run(&command, &entries) == 0 ? entries : "";

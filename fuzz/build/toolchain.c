@@ -115,7 +115,7 @@ void toolchain_add_compile_flags(command_line *command, const target_spec *spec,
     /* The compiler must not reason about the allocator as if it were libc's, nor remove a loop that
      * never ends. Version 4 debug information is what every binutils reads. */
     STRINGS_ADD(arguments, "-gdwarf-4", "-fno-pic", "-fno-strict-aliasing", "-fno-common",
-                "-fno-finite-loops", "-U_FORTIFY_SOURCE", "-fno-builtin-malloc",
+                "-fdata-sections", "-fno-finite-loops", "-U_FORTIFY_SOURCE", "-fno-builtin-malloc",
                 "-fno-builtin-free", "-fno-builtin-calloc", "-fno-builtin-realloc",
                 "-fno-builtin-aligned_alloc", "-fno-builtin-memalign",
                 "-fno-builtin-posix_memalign", "-isystem", include_directory(), "-idirafter",

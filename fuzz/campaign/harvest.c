@@ -20,7 +20,8 @@ harvest harvest_for(subject *judge, summary *results) {
 static bool settle(harvest *self, const verdict *found) {
     for (size_t i = 0; i < self->settled.count; i++) {
         const verdict *const earlier = &self->settled.items[i];
-        if (same_signature(self->judge, earlier, found) || same_stray_access(earlier, found)) {
+        if (same_signature(self->judge, earlier, found) ||
+            same_stray_access(self->judge, earlier, found)) {
             return true;
         }
     }

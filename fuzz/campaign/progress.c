@@ -34,6 +34,11 @@ void progress_show(progress *self, const subject *judge, const progress_sample *
 
 void progress_conclude(const subject *judge, const progress_sample *now, const char *page) {
     status_line_clear();
+    if (now->runs == 0) {
+        printf("%s: %s in the corpus, before any fuzzing\n", printable(judge->name),
+               counted(now->findings, "finding"));
+        return;
+    }
     printf("%s: %s in %s and %s, %.1f s%s\n", printable(judge->name),
            now->findings != 0 ? counted(now->findings, "finding") : "nothing found",
            counted(now->runs, "run"), counted(now->operations, "operation"), now->seconds,

@@ -86,6 +86,9 @@ bool worker_take_report(worker *self, harvest *reports) {
     memcpy(&seen, bytes.items, sizeof seen);
     trace_read_leniently(bytes.items + sizeof seen, bytes.count - sizeof seen, &program);
     harvest_report(reports, &program, &seen);
+    for (size_t i = 0; i < reports->settled.count; i++) {
+        self->shared->hang_confirmed |= reports->settled.items[i].kind == FINDING_HANG;
+    }
     trace_release(&program);
     LIST_RELEASE(&bytes);
     unlink(path);

@@ -66,6 +66,7 @@ static int run_targets(arguments *given) {
     for (size_t i = 0; i < count; i++) {
         subject_close(&targets.items[i].judge);
     }
+    summary_list_findings(&results);
     summary_set(&results, "seed", json_integer(whole.seed));
     return summary_finish(&results, option_value(given, "json"));
 }

@@ -12,6 +12,19 @@ static bool tests_something(const trace *program, const run_totals *totals) {
             (heap->arena | heap->offset | heap->config | heap->extra_regions) != 0);
 }
 
+static void tell_if_threads_are_ignored(const subject *judge, const trace *program,
+                                        const char *path) {
+    static bool told;
+    for (size_t i = 0; i < program->ops.count && !told; i++) {
+        told = program->ops.items[i].thread != 0 &&
+               !(judge->description.promises & ALLOCFUZZ_THREAD_SAFE);
+        if (told) {
+            say("%s: %s does not promise thread-safe, so every call runs on one thread", path,
+                judge->name);
+        }
+    }
+}
+
 static void complain_if_untested(harvest *reports, const replayed_list *replayed, bool tested) {
     bool served = false, declined = false, skipped = false;
     for (size_t i = 0; i < replayed->count; i++) {
@@ -46,6 +59,7 @@ replayed_list replay_inputs(harvest *reports, const string_list *paths, bool raw
         replayed_input one = {.path = paths->items[i]};
         one.problem = trace_file_load(one.path, raw, &program);
         if (one.problem == NULL) {
+            tell_if_threads_are_ignored(reports->judge, &program, one.path);
             const double started = seconds_now();
             const finding *const failure = harvest_saved(reports, &program, one.path, &one.totals);
             one.seconds = seconds_now() - started;

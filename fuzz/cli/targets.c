@@ -15,7 +15,7 @@ const option target_options[] = {
     {"alignment", "N", "with no adapter: every block is aligned to N"},
     {"promise", "LIST",
      "with no adapter: errno, thread-safe, recovers-capacity,\n"
-     "                           returns-memory, never-reads-blocks"},
+     "                           returns-memory, never-reads-blocks, aligns-break"},
     {"owns-break", NULL, "with no adapter: nothing else moves the program break"},
     {"bits", "32|64", "build the sources for this word size"},
     {"pointer-compare", NULL, "report comparisons with pointers formed out of bounds (slower)"},

@@ -33,8 +33,9 @@ typedef struct {
 typedef struct {
     /* From the command line. */
     run_options options;
-    uint64_t run_limit; /* 0 for none; the process then waits to be stopped */
-    uint64_t paused;    /* while it is set, the process waits */
+    uint64_t run_limit;      /* 0 for none; the process then waits to be stopped */
+    uint64_t paused;         /* while it is set, the process waits */
+    uint64_t hang_confirmed; /* so that more of them are not worth waiting for */
     uint32_t no_features, no_swarm;
     explore_plan explore;
 

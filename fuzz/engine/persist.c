@@ -7,7 +7,6 @@ enum { MOST_RETRIES = 6, KNOWN_HANG_MS = 20, SHAPE_COUNT = 1024 };
 
 /* For operations of each shape: how often one was run, and how often it was the one that hung. */
 static struct { uint32_t runs, hangs; } shapes[SHAPE_COUNT];
-static bool has_hung;
 
 static unsigned shape_of(const trace_op *op) {
     return (unsigned)hash_mix(op->kind * 8 + op->os,
@@ -34,7 +33,8 @@ static void report_sometimes(board *shared, const verdict *found) {
     static byte_list encoded;
     /* A few more than the first, because a closer look may show one to have another cause. */
     const uint64_t hits = ++*hits_of(shared, found);
-    if (hits == 1 || (found->kind != FINDING_HANG && (hits == 32 || hits == 1024))) {
+    if (hits == 1 ||
+        (found->kind == FINDING_HANG ? !shared->hang_confirmed : hits == 32 || hits == 1024)) {
         encoded.count = 0;
         trace_encode(executor_history(), &encoded);
         board_report(shared, encoded.items, encoded.count, found);
@@ -57,6 +57,7 @@ static void drop_likely_hangs(trace *program, bool spare_them) {
 
 static void run_once(board *shared, trace *program, const run_hooks *hooks, run_result *result) {
     run_options options = shared->options;
+    const bool has_hung = shared->hang_confirmed;
     if (has_hung) {
         drop_likely_hangs(program, shared->counts.runs % 4096 == 0);
         options.hang_ms = (uint32_t)min_of(options.hang_ms, KNOWN_HANG_MS);
@@ -66,21 +67,20 @@ static void run_once(board *shared, trace *program, const run_hooks *hooks, run_
     if (found->kind == FINDING_HANG && has_hung && *hits_of(shared, found) == 0) {
         executor_run(program, &shared->options, hooks, false, result); /* it may be merely slow */
     }
-    if (found->kind == FINDING_HANG) {
-        has_hung = true;
-        if (found->op_index < program->ops.count) {
-            shapes[shape_of(&program->ops.items[found->op_index])].hangs++;
-        }
+    if (found->kind == FINDING_HANG && found->op_index < program->ops.count) {
+        shapes[shape_of(&program->ops.items[found->op_index])].hangs++;
     }
     board_count(shared, result);
 }
 
 /* The second time, it takes out the later operations that look the same as well. */
-static bool step_over(trace *program, const verdict *found, bool again) {
+static bool step_over(trace *program, const verdict *found, bool again, bool everywhere) {
     /* A broken invariant goes on to break other things, which would be reported as bugs of their
-     * own. So the walker is silenced only if it fails before any operation has run. */
-    const bool harmless =
-        found->ignorable != IGNORE_INVARIANT || found->op_index == VERDICT_AT_OPEN;
+     * own. So the walker is silenced only if it fails before any operation has run, and UBSan only
+     * if there is no other way past it. */
+    const bool harmless = found->ignorable == IGNORE_INVARIANT
+                              ? found->op_index == VERDICT_AT_OPEN
+                              : found->ignorable != IGNORE_UNDEFINED || everywhere;
     if (found->ignorable != 0 && harmless && !(program->heap.ignore & found->ignorable)) {
         program->heap.ignore |= found->ignorable;
         return true;
@@ -114,7 +114,9 @@ void persist_run(board *shared, trace *program, const run_hooks *hooks) {
         }
         report_sometimes(shared, found);
         const uint64_t fingerprint = verdict_fingerprint(found);
-        if (found->kind == FINDING_HANG || !step_over(program, found, fingerprint == previous)) {
+        if (found->kind == FINDING_HANG ||
+            !step_over(program, found, fingerprint == previous,
+                       *hits_of(shared, found) > shared->counts.runs / 2)) {
             return;
         }
         previous = fingerprint;

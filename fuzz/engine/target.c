@@ -115,7 +115,7 @@ static void fill_profile(target_profile *profile) {
         .constant_count = (uint32_t)min_of(facts->constant_count, PROFILE_CONSTANT_LIMIT),
     };
     for (uint32_t i = 0; i < profile->constant_count; i++) {
-        profile->constants[i] = facts->constants[i];
+        profile->constants[i] = facts->numbers[i];
     }
     for (const allocfuzz_operation *own = first.operations; own != NULL && own->name != NULL;
          own++) {

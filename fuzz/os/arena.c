@@ -11,7 +11,7 @@ void *os_arena(size_t size, size_t offset, size_t alignment) {
     const size_t unit = (size_t)max_of(alignment, 16 * space.page);
     if (count == 0) {
         /* Later regions are no larger than the first, so all will fit on the same side. */
-        const bool small = saturating_add(size, 2 * (uint64_t)unit) <
+        const bool small = saturating_add(size, 3 * (uint64_t)unit) <
                            (space.arena_end - space.arena_start) / TRACE_REGION_LIMIT;
         next_free = small ? space.arena_start : space.map_start;
     }

@@ -5,7 +5,7 @@
 #include <malloc.h>
 #include <stdlib.h>
 
-enum { MALLOC_ALIGNMENT = 16 };
+enum { MALLOC_ALIGNMENT = 16, BOOKKEEPING_BYTES = 1 << 20 };
 
 void *allocfuzz_aligned_alloc(size_t alignment, size_t size) {
     if (!is_power_of_two(alignment)) {
@@ -15,7 +15,7 @@ void *allocfuzz_aligned_alloc(size_t alignment, size_t size) {
     alignment = (size_t)max_of(alignment, MALLOC_ALIGNMENT);
     size = (size_t)max_of(size, 1);
     const uint64_t padded = saturating_add(size, saturating_multiply(alignment, 2));
-    if (!os_admit(padded)) {
+    if (!(os_current.spares_malloc && padded <= BOOKKEEPING_BYTES) && !os_admit(padded)) {
         return NULL;
     }
     const uintptr_t pages =

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define DIRTY_END_BYTES MIB
 #define NEARBY_BYTES (16 * MIB)
@@ -63,7 +64,8 @@ void os_grant(const char *call, grant added) {
 _Noreturn void os_misuse(const char *call, uintptr_t start, uint64_t size, const char *why) {
     static byte_list message;
     message.count = 0;
-    bytes_printf(&message, "%s of ", call);
+    const bool lowers_break = strcmp(call, "sbrk") == 0 || strcmp(call, "brk") == 0;
+    bytes_printf(&message, lowers_break ? "%s gives back " : "%s of ", call);
     if (size != 0) {
         bytes_printf(&message, "%" PRIu64 " bytes at ", size);
     }

@@ -8,7 +8,7 @@
 
 #include "fuzz/base/numbers.h"
 
-enum { SHADOW_GRANULE = 8, SHADOW_POISON = 0xf7 };
+enum { SHADOW_GRANULE = 8, SHADOW_POISON = 0xf7, SHADOW_RED_ZONE = 0xf9 };
 
 extern void *(*raw_memset)(void *, int, size_t);
 extern void *(*raw_memmove)(void *, const void *, size_t);

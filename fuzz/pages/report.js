@@ -33,7 +33,7 @@ function sceneAt(number) {
     hasListings: run.listed.length > 0,
     hasSubject: Boolean(run.failure?.subject),
     stale,
-    listingTitle: stale ? `Its list, ${age}` : "The allocator lists",
+    listingTitle: stale ? `The allocator listed, ${age}` : "The allocator lists",
     ...(isFailure(number) ? run.failure : {}),
   };
 }

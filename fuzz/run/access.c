@@ -21,8 +21,14 @@ static void check_not_foreign(uintptr_t address, size_t size, bool writing) {
     if (bad == end) {
         return;
     }
-    const shadow_object object = shadow_locate(bad);
+    const image_variable marked = image_variable_near(bad);
     run_mark(address, size, 0);
+    if (marked.start != 0 && !model_within(bad, 1, marked.start, marked.end)) {
+        run_fail(FINDING_OUT_OF_BOUNDS, "access", "it %s %s, but its variable there is only %s",
+                 verb(writing), describe_range(address, size),
+                 describe_range(marked.start, marked.end - marked.start));
+    }
+    const shadow_object object = shadow_locate(bad);
     if (object.kind == NULL) {
         run_fail(FINDING_SANITIZER, "access", "it %s %s bytes of poisoned memory", verb(writing),
                  describe_size(size));
@@ -141,7 +147,7 @@ static void check_formed(uintptr_t pointer, const char *use) {
     const bool stray =
         space_holds(pointer)
             ? !grants_cover(pointer, 0, GRANT_ANY, PROT_NONE) && pointer != os_break()
-            : image_holds_data(pointer - 1, 2) &&
+            : image_holds_data(pointer, 0) &&
                   shadow_first_poisoned(pointer - 1, pointer, true) != pointer &&
                   shadow_first_poisoned(pointer, pointer + 1, true) == pointer;
     if (stray && run.in_target && !run_ignores(IGNORE_UNDEFINED)) {

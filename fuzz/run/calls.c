@@ -48,8 +48,10 @@ static void begin(const trace_op *op, const char *name, uint64_t bytes, const vo
     const uint64_t left = memory - min_of(memory, run.live_bytes);
     const bool gap = op->os == OS_GAP || op->os == OS_ODD_GAP;
     os_current = (os_call){
-        .event = op->os,
+        .event = op->os == OS_ODD_GAP && !(run.adapter.promises & ALLOCFUZZ_ALIGNS_BREAK) ? OS_GAP
+                                                                                          : op->os,
         .allowance = bytes > left ? left : UINT64_MAX,
+        .spares_malloc = !run.blocks_are_borrowed,
         /* Each gap can strand memory under it for good, which a repeated trace would show as a
            leak. */
         .break_moved = gap && (run.probing || (run.adapter.assumptions & ALLOCFUZZ_OWNS_BREAK)),
@@ -93,7 +95,7 @@ static void check_errno(const trace_op *op, size_t size, int error) {
 static void check_zeroed(uintptr_t address, size_t size, uint32_t slot) {
     const size_t offset = contents_first_nonzero(address, size);
     if (offset != SIZE_MAX && !run_ignores(IGNORE_CALLOC_NONZERO)) {
-        run_mark(address + offset, 1, 0);
+        run_mark(address + offset, 1, model_at_or_below(&run.live, address));
         run_fail(FINDING_CALLOC_NONZERO, "", "%s is %s, but its byte %zu is 0x%02x and not zero",
                  describe_slot(slot), describe_range(address, size), offset,
                  ((const unsigned char *)address)[offset]);
@@ -103,7 +105,7 @@ static void check_zeroed(uintptr_t address, size_t size, uint32_t slot) {
 static void take_ownership(model_id id) {
     contents_fill(run.live.blocks[id].address, run.live.blocks[id].size, run.info[id].pattern);
     blocks_adopt(id);
-    run.result->totals.successes++;
+    run.result->totals.successes += run.info[id].requested != 0;
 }
 
 model_id call_allocate(const trace_op *op, uint32_t slot) {
@@ -170,14 +172,17 @@ static void verify_and_surrender(model_id id) {
 
 static void check_kept(const former_block *old, uintptr_t address, size_t kept, uint32_t slot,
                        bool refused) {
-    const size_t offset = contents_first_changed(address, old->place.size, kept, old->info.pattern);
+    size_t offset = contents_first_changed(address, old->place.size, kept, old->info.pattern);
+    if (offset == SIZE_MAX && !refused) {
+        offset = contents_first_changed_at_end(address, kept, old->info.pattern);
+    }
     if (offset == SIZE_MAX) {
         return;
     }
     if (!refused && run_ignores(IGNORE_REALLOC_CONTENTS)) {
         return;
     }
-    run_mark(address + offset, 1, 0);
+    run_mark(address + offset, 1, refused ? 0 : model_at_or_below(&run.live, address));
     run_fail(FINDING_REALLOC_CONTENTS, refused ? "refused" : "",
              "%s%s must keep its first %zu bytes, but byte %zu is 0x%02x and was 0x%02x",
              refused ? "the request is refused, so " : "", describe_slot(slot), kept, offset,
@@ -203,6 +208,8 @@ bool call_reallocate(const trace_op *op, uint32_t slot, model_id *id) {
     const former_block old = recall(old_id, &call);
     begin(op, NULL, call.size, call.block);
     verify_and_surrender(old_id);
+    const size_t kept = (size_t)min_of(call.block_size, call.size);
+    contents_fill_end(old.place.address, kept, old.info.pattern);
     errno = 0;
     enter_target();
     call.result = run.adapter.reallocate(run.heap, call.block, call.size);
@@ -222,8 +229,7 @@ bool call_reallocate(const trace_op *op, uint32_t slot, model_id *id) {
     } else {
         *id = old_id != 0 ? old_id : blocks_new_id();
         result_check(op, (uintptr_t)call.result, call.size, *id, slot);
-        check_kept(&old, (uintptr_t)call.result, (size_t)min_of(call.block_size, call.size), slot,
-                   false);
+        check_kept(&old, (uintptr_t)call.result, kept, slot, false);
         take_ownership(*id);
     }
     report_return(call.result, *id, error);
@@ -237,6 +243,8 @@ void call_release(const trace_op *op) {
     const model_id id = op->slot;
     const bool aligned = recall(id, &call).info.aligned;
     begin(op, NULL, 0, call.block);
+    run.result->verdict.freed_slot =
+        id != 0 && run.slots[run.info[id].slot] == id ? run.info[id].slot : TRACE_NULL;
     verify_and_surrender(id);
     if (run.options.ending == ENDING_HASHED && id != 0) {
         raw_memset(call.block, UNIFORM_FREED_BYTE, (size_t)min_of(run.live.blocks[id].size, MIB));

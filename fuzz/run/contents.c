@@ -86,6 +86,19 @@ size_t contents_first_changed(uintptr_t address, size_t size, size_t limit, uint
     return changed;
 }
 
+static span end_of(size_t kept) {
+    return kept > WHOLE_BYTES ? (span){kept - PERIOD, PERIOD} : (span){0, 0};
+}
+
+void contents_fill_end(uintptr_t address, size_t kept, uint32_t pattern) {
+    const span end = end_of(kept);
+    raw_memmove((void *)(address + end.offset), pattern_at(pattern, end.offset), end.size);
+}
+
+size_t contents_first_changed_at_end(uintptr_t address, size_t kept, uint32_t pattern) {
+    return first_difference(address, end_of(kept), pattern_at(pattern, end_of(kept).offset));
+}
+
 size_t contents_first_nonzero(uintptr_t address, size_t size) {
     const size_t whole = size <= ZERO_SCAN_BYTES ? ZERO_SCAN_BYTES : WHOLE_BYTES;
     size_t dirty = SIZE_MAX;

@@ -34,7 +34,7 @@ static void print_address(uintptr_t address, byte_list *out) {
     } else if (space_holds(address) || address + MIB < 2 * MIB) {
         bytes_printf(out, "0x%" PRIxPTR, address);
     } else {
-        bytes_append_text(out, "elsewhere");
+        bytes_append_text(out, "(wild)");
     }
 }
 

@@ -32,6 +32,45 @@ const image_facts *image_build_facts(void) {
     return &allocfuzz_facts != NULL ? &allocfuzz_facts : &none;
 }
 
+static image_variable variable_at(size_t index) {
+    const uint64_t *const ends = image_build_facts()->numbers + image_build_facts()->constant_count;
+    return (image_variable){(uintptr_t)ends[2 * index], (uintptr_t)ends[2 * index + 1]};
+}
+
+image_variable image_variable_near(uintptr_t address) {
+    for (size_t i = 0; i < image_build_facts()->variable_count; i++) {
+        const image_variable one = variable_at(i);
+        if (address >= one.start - IMAGE_MARGIN_BYTES && address < one.end + IMAGE_MARGIN_BYTES) {
+            return one;
+        }
+    }
+    return (image_variable){0, 0};
+}
+
+static void poison_margins(void) {
+    for (size_t i = 0; i < image_build_facts()->variable_count; i++) {
+        const image_variable one = variable_at(i);
+        shadow_set_inside(one.start - IMAGE_MARGIN_BYTES, one.start, SHADOW_RED_ZONE);
+        shadow_set_inside(one.end, one.end + IMAGE_MARGIN_BYTES, SHADOW_RED_ZONE);
+        if (one.end % SHADOW_GRANULE != 0) {
+            shadow_allow(round_down(one.end, SHADOW_GRANULE), one.end);
+        }
+    }
+}
+
+uintptr_t image_damaged_margin(void) {
+    for (size_t i = 0; !shadow_present && i < image_build_facts()->variable_count; i++) {
+        const image_variable one = variable_at(i);
+        for (size_t distance = 0; distance < IMAGE_MARGIN_BYTES; distance++) {
+            const uintptr_t above = one.end + distance, below = one.start - 1 - distance;
+            if ((*(const char *)above | *(const char *)below) != 0) {
+                return *(const char *)above != 0 ? above : below;
+            }
+        }
+    }
+    return 0;
+}
+
 static void zero(uintptr_t start, uintptr_t end) {
     if (start < end) {
         raw_memset((void *)start, 0, end - start);
@@ -61,6 +100,7 @@ void image_reset(void) {
     const size_t size = STOP(allocfuzz_data) - START(allocfuzz_data);
     if (!saved) {
         saved = true;
+        poison_margins();
         LIST_RESERVE(&initial, size + 1);
         raw_memmove(initial.items, __start_allocfuzz_data, size);
         return;
@@ -95,7 +135,9 @@ static uintptr_t section_holding(uintptr_t start, size_t size) {
 }
 
 bool image_holds_data(uintptr_t start, size_t size) {
-    return section_holding(start, size) != 0;
+    const image_variable near = size != 0 ? image_variable_near(start) : (image_variable){0, 0};
+    return near.start != 0 ? model_within(start, size, near.start, near.end)
+                           : section_holding(start, size) != 0;
 }
 
 size_t image_data_bytes(void) {
@@ -104,6 +146,9 @@ size_t image_data_bytes(void) {
 }
 
 uintptr_t image_origin(uintptr_t address) {
+    if (image_variable_near(address).start != 0) {
+        return image_variable_near(address).start;
+    }
     static shadow_object latest; /* the sanitizer's search is slow */
     if (latest.kind == NULL ||
         !model_within(address, 0, latest.start, latest.start + latest.size)) {

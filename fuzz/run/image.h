@@ -16,12 +16,25 @@ typedef struct {
     uint64_t isolation;
     uint64_t foreign_memory; /* blocks may come from memory that the simulated OS did not grant */
     uint64_t never_asks_os;
+    uint64_t has_thread_state; /* that a reset leaves, so a process can open only one heap */
     uint64_t largest_variable; /* its bytes: a static heap, if there is one */
-    uint64_t constant_count;
-    uint64_t constants[]; /* numbers that the code compares with */
+    uint64_t constant_count, variable_count;
+    /* The constants that the code compares with; then the start and end of each large variable. */
+    uint64_t numbers[];
 } image_facts;
 
+/* Each large variable has at least so many unused bytes on both sides. */
+enum { IMAGE_MARGIN_BYTES = 32 };
+
+typedef struct {
+    uintptr_t start, end;
+} image_variable;
+
 const image_facts *image_build_facts(void);
+/* The large variable that the address is in or beside; all zero if there is none. */
+image_variable image_variable_near(uintptr_t address);
+/* A byte in a margin that has been written to, or 0. Only needed where there is no poison. */
+uintptr_t image_damaged_margin(void);
 
 /* Restores the globals to how they were before any constructor ran. */
 void image_reset(void);

@@ -19,7 +19,7 @@ void recovery_note_fresh(void) {
 static bool applies(unsigned promise) {
     /* A realloc to size 0 may have kept a block, and then not everything is freed. */
     return (run.adapter.promises & promise) && !(run.ignore & IGNORE_LEAK) && run.live.count == 0 &&
-           run.maybe_kept.count == 0 && !run.foreign_memory;
+           run.maybe_kept.count == 0;
 }
 
 static void begin_verdict(void) {
@@ -114,7 +114,8 @@ static size_t count_served(size_t size) {
  * so a finding always has a request that the one refused and the other served. */
 void recovery_check_capacity(void) {
     if (!applies(ALLOCFUZZ_RECOVERS_CAPACITY) || run.result->totals.successes == 0 ||
-        image_build_facts()->isolation != ISOLATION_RESET) {
+        image_build_facts()->has_thread_state ||
+        (run.foreign_memory && run.adapter.memory != ALLOCFUZZ_MEMORY_ARENA)) {
         return;
     }
     uint64_t bound = grants.bytes + image_data_bytes() + 1;
@@ -136,11 +137,11 @@ void recovery_check_capacity(void) {
         return;
     }
     if (largest < beyond && serves(largest + 1)) {
-        const size_t when_new = largest_served(largest + 1, beyond);
+
         begin_verdict();
         run_fail(FINDING_LEAK, "capacity",
-                 "when new it serves %zu bytes at once, but with every block freed only %zu",
-                 when_new, largest);
+                 "when new it serves %zu bytes at once, but with every block freed it refuses that",
+                 largest + 1);
     }
     /* Where the next search starts can cost a block in each region, without any being lost. */
     const size_t count_when_new = count < COUNTED_BLOCKS ? count_served(unit) : 0;

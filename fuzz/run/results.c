@@ -36,8 +36,12 @@ bool memory_is_granted(uintptr_t address, size_t size) {
 static _Noreturn void fail_outside(const char *check, const char *lead, uintptr_t address,
                                    size_t size, uint32_t slot) {
     const grant *const home = space_holds(address) ? grants_nearest(address) : NULL;
-    const shadow_object variable =
+    shadow_object variable =
         image_holds_data(address, 0) ? shadow_locate(address) : (shadow_object){0};
+    const image_variable marked = image_variable_near(address);
+    if (variable.kind == NULL && marked.start != 0) {
+        variable = (shadow_object){"global", "", marked.start, marked.end - marked.start};
+    }
     const char *const name = describe_slot(slot);
     const char *const range = describe_range(address, size);
     run_mark(address, size, 0);
@@ -112,6 +116,13 @@ static void claim_usable_size(uintptr_t address, size_t size, model_id id, uint3
     }
 }
 
+/* Nothing goes in that a call without effect would change, so removing one keeps the failure. For a
+ * hash of the heap, not even the way in which the heap came about. */
+static uint32_t pattern_for(uintptr_t address, size_t size) {
+    const size_t others = run.options.ending == ENDING_HASHED ? 0 : run.live.count;
+    return (uint32_t)(address % 4096 * 7 + size * 131 + others * 263);
+}
+
 void result_check(const trace_op *op, uintptr_t address, size_t size, model_id id, uint32_t slot) {
     if (run.first_address == 0) {
         run.first_address = address;
@@ -119,6 +130,8 @@ void result_check(const trace_op *op, uintptr_t address, size_t size, model_id i
     }
     check_bounds(op, address, size, slot);
     check_alignment(op, address, size, slot);
+    run.blocks_are_borrowed =
+        run.blocks_are_borrowed || grants_cover(address, 1, GRANT_BORROWED, PROT_NONE);
     const model_id other = model_insert(&run.live, id, address, size);
     if (other != 0) {
         fail_overlap("", "is", address, size, slot, other);
@@ -127,8 +140,7 @@ void result_check(const trace_op *op, uintptr_t address, size_t size, model_id i
         .requested = size,
         .op_index = run.result->verdict.op_index,
         .call = run.result->verdict.call,
-        .pattern = run.options.ending == ENDING_HASHED ? (uint32_t)address
-                                                       : (uint32_t)run.result->verdict.call * 263,
+        .pattern = pattern_for(address, size),
         .slot = slot,
         .aligned = op->kind == OP_ALIGNED,
     };

@@ -38,14 +38,16 @@ static void on_os_change(const char *call, uintptr_t start, int64_t size) {
 static bool make_arenas(void) {
     const allocfuzz_adapter *const adapter = &run.adapter;
     const trace_heap *const heap = &run.program->heap;
-    const size_t offset = round_down(heap->offset, adapter->arena_alignment);
+    /* An offset is less than a page, so for a larger alignment any offset means an odd multiple. */
+    const size_t unit = adapter->arena_alignment;
+    const size_t offset =
+        unit >= TRACE_OFFSET_LIMIT && heap->offset != 0 ? unit : round_down(heap->offset, unit);
     const uint64_t wanted = heap->arena != 0 ? heap->arena : DEFAULT_ARENA_BYTES;
     size_t size = (size_t)max_of(min_of(wanted, adapter->arena_max), adapter->arena_min);
 
     run.env.region_count = (size_t)min_of(heap->extra_regions + 1, adapter->region_max);
     for (size_t i = 0; i < run.env.region_count; i++) {
-        run.env.regions[i] =
-            (allocfuzz_region){os_arena(size, offset, adapter->arena_alignment), size};
+        run.env.regions[i] = (allocfuzz_region){os_arena(size, offset, 2 * unit), size};
         if (run.env.regions[i].start == NULL) {
             return false;
         }
@@ -163,6 +165,7 @@ void run_trace(const allocfuzz_adapter *adapter, const trace *program, const run
         adapter->memory == ALLOCFUZZ_MEMORY_PROCESS || image_build_facts()->foreign_memory;
     run.probing = false;
     run.first_address = 0;
+    run.blocks_are_borrowed = false;
     if (options->checks == CHECKS_MODEL || (run.ignore & IGNORE_INVARIANT)) {
         run.adapter.check = NULL;
         run.adapter.walk = NULL;
@@ -194,7 +197,8 @@ allocfuzz_adapter run_effective_adapter(const allocfuzz_adapter *adapter,
     self.allocate_zeroed = other->allocate_zeroed != NULL ? self.allocate_zeroed : NULL;
     self.allocate_aligned = other->allocate_aligned != NULL ? self.allocate_aligned : NULL;
     self.operations = other->operations != NULL ? self.operations : NULL;
-    self.promises &= other->promises | ~(unsigned)(ALLOCFUZZ_THREAD_SAFE | ALLOCFUZZ_FREES_NULL);
+    self.promises &= other->promises | ~(unsigned)(ALLOCFUZZ_THREAD_SAFE | ALLOCFUZZ_FREES_NULL |
+                                                   ALLOCFUZZ_ALIGNS_BREAK);
     self.assumptions |= other->assumptions;
     if (other->request_max != 0 &&
         (self.request_max == 0 || other->request_max < self.request_max)) {

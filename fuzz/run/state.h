@@ -33,7 +33,8 @@ typedef struct {
     void *heap;
     uint32_t ignore;
     bool foreign_memory;
-    bool probing; /* the calls are the runner's own questions, not the trace's */
+    bool blocks_are_borrowed; /* one has lain in memory from libc's malloc */
+    bool probing;             /* the calls are the runner's own questions, not the trace's */
 
     model live;
     block_info *info; /* parallel to live.blocks */
@@ -138,6 +139,9 @@ void contents_init(void);
 void contents_fill(uintptr_t address, size_t size, uint32_t pattern);
 /* The first offset below `limit` at which a block filled with `size` differs, or SIZE_MAX. */
 size_t contents_first_changed(uintptr_t address, size_t size, size_t limit, uint32_t pattern);
+/* Where a copy of `kept` bytes ends, which the samples of a large block need not include. */
+void contents_fill_end(uintptr_t address, size_t kept, uint32_t pattern);
+size_t contents_first_changed_at_end(uintptr_t address, size_t kept, uint32_t pattern);
 unsigned contents_byte(uint32_t pattern, size_t offset);
 size_t contents_first_nonzero(uintptr_t address, size_t size);
 void contents_verify(model_id id);

@@ -52,6 +52,8 @@ typedef struct {
     uint64_t call; /* calls begun, from 1 */
     char operation[VERDICT_NAME_SIZE];
 
+    uint64_t
+        freed_slot; /* of the block that the latest free was given; TRACE_NULL if it had no name */
     uint64_t in_probe; /* a call that a leak check made went wrong, in some other way than a leak */
     uint64_t last_clean_call; /* the damage was done after this call, and by `call` */
     char check[VERDICT_NAME_SIZE];

@@ -1,5 +1,6 @@
 /* What follows each call: the guards, the allocator's walker, its cross-check with the model, and
  * the allocator's specification. */
+#include "fuzz/run/image.h"
 #include "fuzz/run/state.h"
 
 #include <stdio.h>
@@ -153,7 +154,8 @@ static void check_specification(const allocfuzz_call *call) {
 }
 
 void walk_check_guards(void) {
-    const uintptr_t damaged = os_damaged_guard();
+    uintptr_t damaged = os_damaged_guard();
+    damaged = damaged != 0 ? damaged : image_damaged_margin();
     if (damaged != 0) {
         run_mark(damaged, 1, 0);
         run_fail(FINDING_OUT_OF_BOUNDS, "guard", "it wrote to %s, outside the memory it was given",

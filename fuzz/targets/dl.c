@@ -194,7 +194,8 @@ const allocfuzz_adapter allocfuzz_target = {
     .name = "dl",
     .memory = ALLOCFUZZ_MEMORY_OS,
     .promises = ALLOCFUZZ_SETS_ERRNO | ALLOCFUZZ_RECOVERS_CAPACITY | ALLOCFUZZ_FREES_NULL |
-                ALLOCFUZZ_NEVER_READS_BLOCKS | ALLOCFUZZ_CLOSE_RETURNS_MEMORY,
+                ALLOCFUZZ_ALIGNS_BREAK | ALLOCFUZZ_NEVER_READS_BLOCKS |
+                ALLOCFUZZ_CLOSE_RETURNS_MEMORY,
     .alignment = DL_ALIGNMENT,
     .open = target_open,
     .close = target_close,

@@ -120,7 +120,7 @@ const allocfuzz_adapter allocfuzz_target = {
     .name = "v7",
     .memory = ALLOCFUZZ_MEMORY_OS,
     .promises = ALLOCFUZZ_SETS_ERRNO | ALLOCFUZZ_RECOVERS_CAPACITY | ALLOCFUZZ_FREES_NULL |
-                ALLOCFUZZ_NEVER_READS_BLOCKS,
+                ALLOCFUZZ_ALIGNS_BREAK | ALLOCFUZZ_NEVER_READS_BLOCKS,
     .alignment = sizeof(void *),
     .open = open_heap,
     .allocate = allocate,

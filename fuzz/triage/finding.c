@@ -64,6 +64,27 @@ static void append_trace(const finding *self, byte_list *out) {
         trace_print_op(program, &program->ops.items[i], out);
         bytes_append_text(out, "\n");
     }
+    if (failing == VERDICT_AT_END && !self->verdict.in_probe &&
+        same(self->verdict.operation, "free")) {
+        const uint32_t slot = (uint32_t)self->verdict.freed_slot;
+        bytes_append_text(out, "    # then what is left is freed, oldest first\n  > free(");
+        slot != TRACE_NULL ? trace_print_name(program, slot, out)
+                           : bytes_append_text(out, "a block with no name");
+        bytes_append_text(out, ")\n");
+    }
+}
+
+/* The likeliest thing to be taken for a false alarm. */
+static void append_hint(const trace *program, byte_list *out) {
+    for (size_t i = 0; i < program->ops.count && program->ops.count <= MOST_SHOWN_OPS; i++) {
+        if (program->ops.items[i].os == OS_GAP) {
+            bytes_append_text(out, "  (os=gap: new memory does not follow the old, as when other "
+                                   "code calls sbrk too.\n"
+                                   "   If nothing else can move the break, say so: --owns-break, "
+                                   "or ALLOCFUZZ_OWNS_BREAK.)\n");
+            return;
+        }
+    }
 }
 
 static void append_output(const char *output, byte_list *out) {
@@ -93,6 +114,7 @@ char *finding_text(const finding *self) {
         bytes_printf(&out, "    %s %s\n", i == 0 ? "in" : "from", printable(self->frames.items[i]));
     }
     append_output(self->output, &out);
+    append_hint(&self->program, &out);
     bytes_append_text(&out, "\n");
     if (self->known != NULL) {
         bytes_printf(&out, "  reason  %s\n", printable(self->known));

@@ -97,8 +97,17 @@ static bool is_stray_access(const verdict *found) {
             same(found->check, "segfault") || same(found->check, "reads-live-block"));
 }
 
-bool same_stray_access(const verdict *a, const verdict *b) {
-    return is_stray_access(a) && is_stray_access(b) && a->frames[0] == b->frames[0];
+static bool uses_wild_pointer(const verdict *found) {
+    return found->frames[0] != 0 &&
+           (same(found->check, "segfault") || same(found->check, "misaligned-pointer-use") ||
+            same(found->check, "pointer-overflow") ||
+            (found->kind == FINDING_SANITIZER && same(found->check, "access")));
+}
+
+bool same_stray_access(const subject *judge, const verdict *a, const verdict *b) {
+    return (is_stray_access(a) && is_stray_access(b) && a->frames[0] == b->frames[0]) ||
+           (uses_wild_pointer(a) && uses_wild_pointer(b) &&
+            same(function_of(judge, a), function_of(judge, b)));
 }
 
 /* Without its column, and relative to the working directory if it lies below it. */

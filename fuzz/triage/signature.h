@@ -11,9 +11,9 @@ bool same_signature(const subject *judge, const verdict *a, const verdict *b);
 /* The same, but for the entry point through which it was reached. */
 bool same_symptom(const subject *judge, const verdict *a, const verdict *b);
 
-/* Both are stray accesses made by one instruction. What such an access runs into, a
- * block or the end of the heap, is chance. */
-bool same_stray_access(const verdict *a, const verdict *b);
+/* Both are stray accesses by one instruction, or uses of a wild pointer in one function. What such
+ * an access runs into, and so which check reports it, is chance. */
+bool same_stray_access(const subject *judge, const verdict *a, const verdict *b);
 
 /* Appends "function at file:line" for each of the allocator's frames, innermost first. */
 void frames_of(const subject *judge, const verdict *found, string_list *lines);

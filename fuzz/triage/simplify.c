@@ -104,8 +104,12 @@ void simplify_heap(shrinker *self) {
     /* The default arena is large, so it is tried only once a small one has saved all that it can.
      */
     number arena = {set_arena, 0, heap.arena};
+    const target_profile *const profile = &self->judge->description.profile;
+    if (heap.arena != 0) { /* what the run makes of it anyway */
+        try_value(self, &arena, max_of(min_of(heap.arena, profile->arena_max), profile->arena_min));
+    }
     if (self->found.call > 64 || !try_value(self, &arena, 0)) {
-        minimise(self, &arena, self->judge->description.profile.arena_min);
+        minimise(self, &arena, profile->arena_min);
     }
 }
 

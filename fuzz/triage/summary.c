@@ -49,6 +49,31 @@ static json_t *findings_as_json(const finding_list *findings) {
     return array;
 }
 
+static int by_length(const void *a, const void *b) {
+    const finding *const left = *(const finding *const *)a, *const right =
+                                                                *(const finding *const *)b;
+    return left->program.ops.count != right->program.ops.count
+               ? (left->program.ops.count < right->program.ops.count ? -1 : 1)
+               : (left < right ? -1 : 1);
+}
+
+void summary_list_findings(const summary *self) {
+    LIST_OF(const finding *) sorted = {0};
+    for (size_t i = 0; i < self->findings.count; i++) {
+        LIST_PUSH(&sorted, &self->findings.items[i]);
+    }
+    if (sorted.count > 1) {
+        qsort(sorted.items, sorted.count, sizeof *sorted.items, by_length);
+        puts("\nShortest first. A damaged heap fails in many ways, so one fix may clear several:");
+        for (size_t i = 0; i < sorted.count; i++) {
+            const finding *const one = sorted.items[i];
+            printf("  %-14s %-40s %s\n", counted(one->program.ops.count, "operation"),
+                   one->signature, one->path != NULL ? printable(one->path) : "");
+        }
+    }
+    LIST_RELEASE(&sorted);
+}
+
 int summary_finish(summary *self, const char *json_path) {
     if (json_path != NULL) {
         json_t *const root =

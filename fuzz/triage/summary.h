@@ -23,6 +23,9 @@ void summary_set(summary *self, const char *key, json_t *value);
 void summary_append(summary *self, const char *key, json_t *value);
 json_t *json_text(const char *text); /* of any bytes */
 
+/* Prints a line for each finding, if there are several. */
+void summary_list_findings(const summary *self);
+
 /* Writes the JSON file, if `json_path` is not NULL, and returns the exit status. */
 int summary_finish(summary *self, const char *json_path);
 

@@ -47,6 +47,8 @@ enum {
     /* `close` gives all its memory back to the OS, but for any that lies under a gap in the break.
      */
     ALLOCFUZZ_CLOSE_RETURNS_MEMORY = 1 << 6,
+    /* It copes with a break that other code has left at an odd address. */
+    ALLOCFUZZ_ALIGNS_BREAK = 1 << 7,
 };
 
 /* What the allocator takes for granted. Each one narrows what is tested. */

@@ -6,7 +6,9 @@ static void begin_call(uint64_t bytes) {
 #if WITH_OS
     const uint64_t left = MEMORY_LIMIT - MIN(MEMORY_LIMIT, run.live_bytes);
     os.call = (os_call){
-        .event = run.now.os,
+        .event = run.now.os == OS_ODD_GAP && !(run.adapter.promises & ALLOCFUZZ_ALIGNS_BREAK)
+                     ? OS_GAP
+                     : run.now.os,
         .allowance = bytes > left ? left : UINT64_MAX,
         .break_moved = run.probing || (run.adapter.assumptions & ALLOCFUZZ_OWNS_BREAK),
     };
@@ -114,6 +116,15 @@ static bool reallocate(void) {
     }
     begin_call(call.size);
     const block old = hand_over(given, &call);
+#if WITH_CHECK_REALLOC_CONTENTS
+    /* The end of what is kept, which the samples of a large block need not include. */
+    const size_t kept = MIN(old.requested, call.size), skipped = kept - MIN(kept, PERIOD);
+    block end = old;
+    end.address += skipped;
+    end.size = kept - skipped;
+    end.pattern = (uint32_t)((old.pattern + skipped) % PERIOD);
+    write_contents(&end);
+#endif
 #if WITH_CHECK_ERRNO
     const int error = enter(&call, false);
     if (call.result == NULL) {
@@ -126,7 +137,9 @@ static bool reallocate(void) {
     if (call.result != NULL) {
         const block made = check_result(&call, run.now.name);
 #if WITH_CHECK_REALLOC_CONTENTS
-        check_contents("realloc-contents", &old, made.address, MIN(old.requested, call.size));
+        check_contents("realloc-contents", &old, made.address, kept);
+        end.name = "the last 4 KiB that realloc must keep";
+        check_contents("realloc-contents", &end, made.address + skipped, end.size);
 #endif
         write_contents(&made);
         assign(run.now.name, adopt(made));

@@ -64,7 +64,8 @@ static block check_result(const allocfuzz_call *call, const char *name) {
                   .size = call->size,
                   .requested = call->size,
                   .name = strcmp(name, "NULL") != 0 ? name : "a block with no name",
-                  .pattern = (uint32_t)run.calls * 263,
+                  .pattern = (uint32_t)((uintptr_t)call->result % 4096 * 7 + call->size * 131 +
+                                        (live.count + 1) * 263),
                   .aligned = call->kind == ALLOCFUZZ_CALL_ALLOCATE_ALIGNED};
     run.first_size = run.successes++ == 0 ? made.size : run.first_size;
     check_place(&made);

@@ -280,7 +280,7 @@ int main(void) {
 #if WITH_LEAKS
         for (size_t i = 0; i < os.count; i++) {
             if ((run.adapter.promises & ALLOCFUZZ_CLOSE_RETURNS_MEMORY) &&
-                !(os.grants[i].kind & GRANT_ARENA) && os.grants[i].end > os.gap_end) {
+                !(os.grants[i].kind & ARENA) && os.grants[i].end > os.gap_end) {
                 fail("leak", "after close it still holds memory from the OS");
             }
         }

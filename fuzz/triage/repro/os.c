@@ -216,14 +216,16 @@ static void make_arenas(void) {
     const size_t most = run.adapter.arena_max, alignment = MAX(run.adapter.arena_alignment, 1);
     const size_t least =
         run.adapter.arena_min != 0 ? run.adapter.arena_min : MIN(256, most != 0 ? most : 256);
-    const size_t unit = MAX(alignment, 16 * run.page);
+    const size_t unit = MAX(2 * alignment, 16 * run.page);
     const uint64_t wanted = ARENA_BYTES;
     size_t size = (size_t)MAX(MIN(wanted, most != 0 ? most : MIB), least);
-    uintptr_t next = size + 2 * (uint64_t)unit < 2 * MIB ? os.map_end : os.map_start;
+    uintptr_t next = size + 3 * (uint64_t)unit < 2 * MIB ? os.map_end : os.map_start;
     run.env.region_count = MIN(ARENA_REGIONS, MAX(run.adapter.region_max, 1));
     for (size_t i = 0; i < run.env.region_count; i++) {
         const uintptr_t start =
-            round_up(next + run.page, unit) + round_down(ARENA_OFFSET, alignment);
+            round_up(next + run.page, unit) + (alignment >= 4096 && ARENA_OFFSET != 0
+                                                   ? alignment
+                                                   : round_down(ARENA_OFFSET, alignment));
         if (!grant_bytes(start, start + size, GUARD_BYTES, ARENA)) {
             stop(2, "cannot make the arena\n");
         }
