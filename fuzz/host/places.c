@@ -20,7 +20,12 @@ enum { NEWBORN_SECONDS = 10 };
 static char cache[PATH_MAX], scratch[PATH_MAX];
 
 char *program_path(void) {
-    return absolute_path("/proc/self/exe");
+    /* Remembered, because the link is lost if the program is upgraded during a long run. */
+    static char path[PATH_MAX];
+    if (path[0] == '\0' && realpath("/proc/self/exe", path) == NULL) {
+        die("cannot find this program's own file: %s", strerror(errno));
+    }
+    return format("%s", path);
 }
 
 static char *installed(const char *path) {

@@ -142,10 +142,11 @@ static void *map_fixed(void *address, size_t size, int protection, bool replace)
     return map_outside(address, size, protection, MAP_FIXED_NOREPLACE);
 }
 
-void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file) {
+void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file,
+                     size_t offset) {
     const bool fixed = flags & (MAP_FIXED | MAP_FIXED_NOREPLACE);
-    if (size == 0 || (flags & MAP_TYPE) == 0 || (flags & MAP_TYPE) > MAP_SHARED_VALIDATE ||
-        (fixed && !is_page_aligned(address))) {
+    if (size == 0 || offset % space.page != 0 || (flags & MAP_TYPE) == 0 ||
+        (flags & MAP_TYPE) > MAP_SHARED_VALIDATE || (fixed && !is_page_aligned(address))) {
         return fail_to_map(EINVAL);
     }
     if (!(flags & MAP_ANONYMOUS) && file < 0) {
@@ -324,7 +325,7 @@ long allocfuzz_syscall(long number, ...) {
 #else
     case SYS_mmap:
 #endif
-        return (long)allocfuzz_mmap(address, size, (int)given[2], (int)given[3], (int)given[4]);
+        return (long)allocfuzz_mmap(address, size, (int)given[2], (int)given[3], (int)given[4], 0);
     case SYS_munmap:
         return allocfuzz_munmap(address, size);
     case SYS_mremap:

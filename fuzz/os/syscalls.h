@@ -9,8 +9,10 @@
 void *allocfuzz_sbrk(intptr_t increment);
 int allocfuzz_brk(void *address);
 
-/* A file is mapped as if it were /dev/zero, so the offset that follows is not read. */
-void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file);
+/* A file is mapped as if it were /dev/zero. Of a 64-bit offset on 32 bits, the low word is enough.
+ */
+void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file,
+                     size_t offset);
 int allocfuzz_munmap(void *address, size_t size);
 void *allocfuzz_mremap(void *address, size_t old_size, size_t new_size, int flags, ...);
 int allocfuzz_mprotect(void *address, size_t size, int protection);

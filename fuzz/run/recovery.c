@@ -7,6 +7,8 @@
 enum {
     /* A cache or a fragmented heap may grow for a while. Only growth that goes on is a leak. */
     GROWTH_ROUNDS = 256,
+    MOST_FRAGMENTATION = 16,
+    BLOCK_OVERHEAD = 32,
     COUNTED_BLOCKS = 1024,
 };
 
@@ -50,6 +52,13 @@ void recovery_check_growth(void) {
         }
         served = rounds == 2 ? run.result->totals.successes - before : served;
         held = is_power_of_two(rounds) ? grants.bytes : held;
+    }
+    /* Fragmentation can creep for hundreds of runs, but stays within a multiple of what is live. */
+    const uint64_t demand =
+        run.result->totals.peak_live_bytes + BLOCK_OVERHEAD * (uint64_t)run.peak_count;
+    if ((held - first) / MOST_FRAGMENTATION < demand) {
+        run.probing = false;
+        return;
     }
     begin_verdict();
     run_fail(FINDING_LEAK, "growth",

@@ -51,7 +51,7 @@ static void begin_call(os_event event) {
 }
 
 static char *map(size_t size) {
-    char *const pages = allocfuzz_mmap(NULL, size, RW, ANONYMOUS, -1);
+    char *const pages = allocfuzz_mmap(NULL, size, RW, ANONYMOUS, -1, 0);
     assert_ptr_not_equal(pages, MAP_FAILED);
     return pages;
 }
@@ -86,15 +86,16 @@ TEST(mmap_gives_whole_zero_pages_and_checks_its_arguments) {
     char *const pages = map(page + 1);
     assert_int_equal((uintptr_t)pages % page, 0);
     assert_true(all_are(pages, 2 * page, 0));
-    EXPECT_ERROR(allocfuzz_mmap(NULL, 0, RW, ANONYMOUS, -1), EINVAL);
-    EXPECT_ERROR(allocfuzz_mmap(NULL, page, RW, MAP_ANONYMOUS, -1), EINVAL);
-    EXPECT_ERROR(allocfuzz_mmap(pages + 1, page, RW, ANONYMOUS | MAP_FIXED, -1), EINVAL);
-    EXPECT_ERROR(allocfuzz_mmap(NULL, SIZE_MAX, RW, ANONYMOUS, -1), ENOMEM);
-    EXPECT_ERROR(allocfuzz_mmap(NULL, SIZE_MAX / 2, RW, ANONYMOUS, -1), ENOMEM);
-    EXPECT_ERROR(allocfuzz_mmap(pages, page, RW, ANONYMOUS | MAP_FIXED_NOREPLACE, -1), EEXIST);
-    assert_ptr_not_equal(allocfuzz_mmap(pages, page, RW, ANONYMOUS, -1), pages);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, 0, RW, ANONYMOUS, -1, 0), EINVAL);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, page, RW, ANONYMOUS, -1, 1), EINVAL);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, page, RW, MAP_ANONYMOUS, -1, 0), EINVAL);
+    EXPECT_ERROR(allocfuzz_mmap(pages + 1, page, RW, ANONYMOUS | MAP_FIXED, -1, 0), EINVAL);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, SIZE_MAX, RW, ANONYMOUS, -1, 0), ENOMEM);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, SIZE_MAX / 2, RW, ANONYMOUS, -1, 0), ENOMEM);
+    EXPECT_ERROR(allocfuzz_mmap(pages, page, RW, ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0), EEXIST);
+    assert_ptr_not_equal(allocfuzz_mmap(pages, page, RW, ANONYMOUS, -1, 0), pages);
     memset(pages, 1, 2 * page);
-    assert_ptr_equal(allocfuzz_mmap(pages, page, RW, ANONYMOUS | MAP_FIXED, -1), pages);
+    assert_ptr_equal(allocfuzz_mmap(pages, page, RW, ANONYMOUS | MAP_FIXED, -1, 0), pages);
     assert_true(all_are(pages, page, 0) && all_are(pages + page, page, 1));
 }
 
@@ -115,7 +116,7 @@ TEST(no_call_may_take_a_live_block) {
     EXPECT_MISUSE(allocfuzz_munmap(pages, 1), "a is live");
     EXPECT_MISUSE(allocfuzz_madvise(pages, page, MADV_DONTNEED), "a is live");
     EXPECT_MISUSE(allocfuzz_mprotect(pages, page, PROT_READ), "a is live");
-    EXPECT_MISUSE(allocfuzz_mmap(pages, page, RW, ANONYMOUS | MAP_FIXED, -1), "a is live");
+    EXPECT_MISUSE(allocfuzz_mmap(pages, page, RW, ANONYMOUS | MAP_FIXED, -1, 0), "a is live");
     live_byte = allocfuzz_sbrk(16);
     EXPECT_MISUSE(allocfuzz_sbrk(-16), "a is live");
 }
@@ -126,7 +127,7 @@ TEST(mremap_keeps_the_contents_and_moves_only_if_allowed) {
     assert_ptr_equal(allocfuzz_mremap(pages, 2 * page, page, 0), pages);
     EXPECT_ERROR(allocfuzz_mremap(pages, page, 0, MREMAP_MAYMOVE), EINVAL);
     EXPECT_ERROR(allocfuzz_mremap(pages, page, page, MREMAP_FIXED, pages + page), EINVAL);
-    assert_ptr_equal(allocfuzz_mmap(pages + page, page, RW, ANONYMOUS | MAP_FIXED, -1),
+    assert_ptr_equal(allocfuzz_mmap(pages + page, page, RW, ANONYMOUS | MAP_FIXED, -1, 0),
                      pages + page);
     EXPECT_ERROR(allocfuzz_mremap(pages, page, 2 * page, 0), ENOMEM);
     const char *const moved = allocfuzz_mremap(pages, page, 2 * page, MREMAP_MAYMOVE);
@@ -136,7 +137,7 @@ TEST(mremap_keeps_the_contents_and_moves_only_if_allowed) {
 }
 
 TEST(reserved_pages_count_once_they_are_writable) {
-    char *const pages = allocfuzz_mmap(NULL, GIB, PROT_NONE, ANONYMOUS, -1);
+    char *const pages = allocfuzz_mmap(NULL, GIB, PROT_NONE, ANONYMOUS, -1, 0);
     assert_int_equal(grants.bytes, 0);
     EXPECT_ERROR(allocfuzz_mprotect(pages + 1, page, RW), EINVAL);
     EXPECT_ERROR(allocfuzz_mprotect(pages, GIB + page, RW), ENOMEM);
@@ -163,7 +164,8 @@ TEST(the_trace_chooses_refusals_and_neighbours) {
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         begin_call(cases[i].event);
         assert_int_equal((intptr_t)allocfuzz_sbrk(16) != -1, cases[i].first);
-        assert_int_equal(allocfuzz_mmap(NULL, 1, RW, ANONYMOUS, -1) != MAP_FAILED, cases[i].second);
+        assert_int_equal(allocfuzz_mmap(NULL, 1, RW, ANONYMOUS, -1, 0) != MAP_FAILED,
+                         cases[i].second);
     }
     begin_call(OS_NORMAL);
     char *const middle = map(page);

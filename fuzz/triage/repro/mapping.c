@@ -126,8 +126,13 @@ static void *map_fixed(uintptr_t start, size_t size, int protection, bool replac
     return map_outside(start, size, protection, MAP_FIXED_NOREPLACE);
 }
 
-/* A file is mapped as if it were /dev/zero, so the offset that follows is not read. */
-static void *os_mmap(void *address, size_t size, int protection, int flags, int file) {
+/* A file is mapped as if it were /dev/zero. */
+static void *os_mmap(void *address, size_t size, int protection, int flags, int file,
+                     size_t offset) {
+    if (offset % run.page != 0) {
+        errno = EINVAL;
+        return MAP_FAILED;
+    }
     const uintptr_t hint = round_down((uintptr_t)address, run.page);
     const bool fixed = flags & (MAP_FIXED | MAP_FIXED_NOREPLACE);
     if (size == 0 || (flags & MAP_TYPE) == 0 || (flags & MAP_TYPE) > MAP_SHARED_VALIDATE ||
@@ -287,7 +292,7 @@ static long os_syscall(long number, ...) {
 #else
     case SYS_mmap:
 #endif
-        return (long)os_mmap(address, size, (int)given[2], (int)given[3], (int)given[4]);
+        return (long)os_mmap(address, size, (int)given[2], (int)given[3], (int)given[4], 0);
     case SYS_munmap:
         return os_munmap(address, size);
     case SYS_mremap:
