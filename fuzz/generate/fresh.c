@@ -81,8 +81,10 @@ static void make_holes(maker *self) {
         const uint64_t size = i % 2 != 0 && spacer != 0 ? spacer : least + below(self, spread);
         LIST_PUSH(&self->subject->ops, (trace_op){size, .slot = (uint32_t)(i % 2 * (1 + i / 2))});
     }
-    LIST_PUSH(&self->subject->ops,
-              (trace_op){.kind = OP_FREE_ALL, .extra = ORDER_SHUFFLED, .step = 1});
+    if (self->profile->kinds >> OP_FREE_ALL & 1) {
+        LIST_PUSH(&self->subject->ops,
+                  (trace_op){.kind = OP_FREE_ALL, .extra = ORDER_SHUFFLED, .step = 1});
+    }
     self->size_weights[SIZES_BAND] += 400;
     append_few(self, 2 * holes);
 }

@@ -39,8 +39,12 @@ static uint64_t cost_of(const maker *self, uint64_t most_bytes, const trace_op *
     } else if (op->kind != OP_CYCLE && op->kind != OP_REALLOC && op->kind != OP_CUSTOM) {
         calls = min_of(calls, 1 + most_bytes / (bytes_of(op) + 8));
     }
-    const bool copies = op->kind == OP_CALLOC || op->kind == OP_REALLOC;
-    const uint64_t touched = min_of(min_of(bytes, most_bytes), copies ? 64 * MIB : 2 * MIB);
+    /* Beyond a few MiB, memory is mapped on demand and only sampled, unless it must be cleared. */
+    const uint64_t held = min_of(bytes, most_bytes);
+    const uint64_t touched = op->kind == OP_CALLOC || (op->kind == OP_REALLOC && op->again != 0)
+                                 ? min_of(held, 8 * MIB)
+                             : held > 4 * MIB ? 192 * KIB
+                                              : held;
     return calls * (1 + touched / (2 * KIB));
 }
 
