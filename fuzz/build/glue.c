@@ -102,7 +102,8 @@ static void define_aligned(const detected_api *api, byte_list *out) {
                                             : "    return its_aligned_alloc(alignment, size);\n");
     }
     if (old) {
-        bytes_append_text(out, posix ? "    if (turn == 0) {\n"
+        /* No standard says what memalign makes of size 0. */
+        bytes_append_text(out, posix ? "    if (turn == 0 && size != 0) {\n"
                                        "        return its_memalign(alignment, size);\n"
                                        "    }\n"
                                      : "    return its_memalign(alignment, size);\n");

@@ -16,9 +16,9 @@ harvest harvest_for(subject *judge, summary *results) {
     return (harvest){judge, results, known_failures_load(judge->corpus), .tends_corpus = true};
 }
 
-/* Returns whether it already was. */
-static bool settle(harvest *self, const verdict *found) {
-    for (size_t i = 0; i < self->settled.count; i++) {
+/* Returns whether it already was, by one of the first `count`. */
+static bool settle_among(harvest *self, const verdict *found, size_t count) {
+    for (size_t i = 0; i < count; i++) {
         const verdict *const earlier = &self->settled.items[i];
         if (same_signature(self->judge, earlier, found) ||
             same_stray_access(self->judge, earlier, found)) {
@@ -27,6 +27,10 @@ static bool settle(harvest *self, const verdict *found) {
     }
     LIST_PUSH(&self->settled, *found);
     return false;
+}
+
+static bool settle(harvest *self, const verdict *found) {
+    return settle_among(self, found, self->settled.count);
 }
 
 static bool is_reported(const harvest *self, const char *signature, const char *target) {
@@ -124,7 +128,7 @@ void harvest_report(harvest *self, trace *program, const verdict *seen) {
     bool created = false;
     const char *const draft = corpus_add_crash(judge->corpus, program, &found,
                                                signature_of(judge, &found), false, &created);
-    const verdict first_seen = found;
+
     const size_t original_ops = program->ops.count;
     if (status_line_available()) {
         status_line_show(
@@ -134,7 +138,8 @@ void harvest_report(harvest *self, trace *program, const verdict *seen) {
     if (!self->unshrunk) {
         shrink(judge, program, &found, (shrink_settings){SHRINK_SECONDS, .generalise = true});
     }
-    const bool is_new = same_signature(judge, &first_seen, &found) || !settle(self, &found);
+    /* The last one settled is this failure itself, as it was before it was shrunk. */
+    const bool is_new = !settle_among(self, &found, self->settled.count - 1);
 
     finding shrunk = finding_from(judge, program, &found, NULL);
     shrunk.shrunk_from = original_ops;

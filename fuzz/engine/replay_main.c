@@ -8,6 +8,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Coverage counters register themselves, and with no engine and no sanitizer nobody else listens.
+ */
+void __sanitizer_cov_8bit_counters_init(void) __attribute__((weak));
+void __sanitizer_cov_pcs_init(void) __attribute__((weak));
+void __sanitizer_cov_8bit_counters_init(void) {}
+void __sanitizer_cov_pcs_init(void) {}
+
 static bool replay_file(const char *path) {
     FILE *const file = fopen(path, "rb");
     byte_list bytes = {0};

@@ -49,7 +49,7 @@ def assert_passes_once_fixed(af, written):
     ("DIRTY_CALLOC", "-DFROM_LIBC", "a = calloc(3, 8)\n", "calloc-nonzero"),
     ("SHORT_COPY", "-DFROM_SYSCALL", "a = malloc(24)\nb = realloc(a, 99)\n", "realloc-contents"),
     ("PAST_THE_END", "-DFROM_ARENA", "heap arena=304\na = fill(24)\n", "out-of-bounds"),
-    ("IGNORES_REFUSAL", "-DFROM_LIBC", "a = malloc(24) os=fail\n", "crash"),
+    ("IGNORES_REFUSAL", "-DFROM_LIBC", "a = malloc(24)\nb = malloc(24) os=fail\n", "crash"),
     ("NEVER_REUSES", "-DFROM_BREAK" + RECOVERS, ONE_FREED, "leak"),
     ("MISCOUNTS", "-DFROM_ARRAY", TWO + "free_all(newest)\n", "invariant"),
     ("OWNER_THREAD", "", "a = malloc(24)\nfree(a) thread=1\n", "crash"),

@@ -56,7 +56,7 @@ def test_a_static_heap_is_reset_and_guarded_wherever_it_lies(af, attributes):
 def test_a_static_heap_is_guarded_on_32_bits(af):
     af.write("pool.c", STATIC_HEAP.replace("ATTRIBUTES", PLACEMENTS[0]))
     af.write("full.trace", "a = malloc(4096)\n")
-    flags = ["--bits", 32, "--cflags", "-DSCRIBBLE -fno-sanitize=undefined"]
+    flags = ["--bits", 32, "--cflags", "-DSCRIBBLE -fno-sanitize=object-size,bounds"]
     result = af("replay", "pool.c", *flags, "full.trace", status=1, summary=True)
     assert result.findings[0]["signature"] == "out-of-bounds:guard:malloc"
 
