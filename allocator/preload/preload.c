@@ -51,6 +51,9 @@ static inline void leave(bool locked) {
 __attribute__((cold)) static void open_heap(void) {
     dl_params params = dl_default_params;
     params.page_size = (size_t)getpagesize();
+    /* A program that empties and refills its heap would otherwise spend most of its time in malloc
+     * on faulting the same pages in again. */
+    params.trim_threshold = (size_t)32 << 20;
     if (params.granularity < params.page_size) {
         params.granularity = params.page_size;
     }

@@ -291,8 +291,10 @@ const char *assemble_facts(const object_facts *facts, unsigned bits) {
     bytes_append_text(&text,
                       ".section .note.GNU-stack, \"\", %progbits\n.section .rodata\n.balign 8\n"
                       ".globl allocfuzz_facts\nallocfuzz_facts:\n");
-    for (size_t i = 0; i < sizeof fixed; i++) {
-        bytes_printf(&text, ".byte %u\n", ((const unsigned char *)&fixed)[i]);
+    uint64_t members[sizeof fixed / sizeof(uint64_t)];
+    memcpy(members, &fixed, sizeof members);
+    for (size_t i = 0; i < COUNT_OF(members); i++) {
+        bytes_printf(&text, ".quad 0x%" PRIx64 "\n", members[i]);
     }
     for (size_t i = 0; i < facts->constants.count; i++) {
         bytes_printf(&text, ".quad 0x%" PRIx64 "\n", facts->constants.items[i]);

@@ -129,7 +129,7 @@ static void set_extra(trace *to, const number *self, uint64_t value) {
 }
 
 static void set_alignment_power(trace *to, const number *self, uint64_t value) {
-    set_extra(to, self, (uint64_t)1 << value);
+    set_extra(to, self, (uint64_t)1 << value % 64);
 }
 
 static void set_again(trace *to, const number *self, uint64_t value) {

@@ -57,7 +57,7 @@ static char *map(size_t size) {
 }
 
 static bool all_are(const char *bytes, size_t size, char value) {
-    return bytes[0] == value && memcmp(bytes, bytes + 1, size - 1) == 0;
+    return bytes != NULL && bytes[0] == value && memcmp(bytes, bytes + 1, size - 1) == 0;
 }
 
 TEST(sbrk_returns_the_old_break_and_fresh_pages_are_zero) {
