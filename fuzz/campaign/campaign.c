@@ -59,7 +59,7 @@ static void launch(campaign *self, const char *directory) {
         board *const shared = one->process.shared;
         shared->run_limit =
             settings->runs / self->job_count + (i < settings->runs % self->job_count);
-        shared->no_features = settings->no_shapes;
+        shared->shapes = settings->shapes;
         shared->no_swarm = settings->no_swarm;
         start_job(one);
     }

@@ -18,7 +18,7 @@ typedef struct {
     bool keep_going;
     bool no_shrink;
     bool corpus_judged; /* the corpus has been replayed already, and its failures reported */
-    bool no_shapes, no_swarm;
+    bool shapes, no_swarm;
 } campaign_settings;
 
 /* Findings and totals go to the harvest's summary. Prints progress and a closing line. */

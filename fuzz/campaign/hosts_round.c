@@ -34,7 +34,7 @@ static void pack_boards(const hosts_round *self) {
     const campaign_settings *const settings = &self->settings;
     const size_t count = self->hosts.logins.count * settings->jobs;
     worker blank = worker_for(self->judge);
-    blank.shared->no_features = settings->no_shapes;
+    blank.shared->shapes = settings->shapes;
     blank.shared->no_swarm = settings->no_swarm;
     for (size_t i = 0; i < count; i++) {
         const char *const name = board_name(i / settings->jobs + 1, (unsigned)(i % settings->jobs));

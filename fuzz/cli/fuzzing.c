@@ -20,17 +20,6 @@ static unsigned read_engines(const arguments *given) {
     return PROGRAM_LIBFUZZER | PROGRAM_AFL;
 }
 
-static void read_omissions(const arguments *given, campaign_settings *settings) {
-    char *rest = format("%s", option_given(given, "without") ? option_value(given, "without") : "");
-    for (const char *name; (name = strtok_r(NULL, ",", &rest)) != NULL;) {
-        if (!same(name, "shapes") && !same(name, "swarm")) {
-            usage_error(given, "--without takes shapes, swarm or both with a comma, not '%s'",
-                        name);
-        }
-        *(same(name, "shapes") ? &settings->no_shapes : &settings->no_swarm) = true;
-    }
-}
-
 campaign_settings read_campaign_settings(const arguments *given, double default_seconds) {
     const uint64_t fresh_seed = hash_mix(board_now_ns(), (uint64_t)getpid());
     const uint64_t seed = option_number(given, "seed", 0, UINT64_MAX, fresh_seed % 1000000);
@@ -40,12 +29,14 @@ campaign_settings read_campaign_settings(const arguments *given, double default_
         .engines = read_engines(given),
         .keep_going = option_given(given, "keep-going"),
         .no_shrink = option_given(given, "no-shrink"),
+        .shapes = option_given(given, "shapes"),
+        .no_swarm = option_given(given, "no-swarm"),
     };
     const unsigned least_jobs = settings.engines == (PROGRAM_LIBFUZZER | PROGRAM_AFL) ? 2 : 1;
     settings.jobs =
         (unsigned)option_number(given, "jobs", least_jobs, CAMPAIGN_MOST_JOBS, least_jobs);
     settings.seconds = option_seconds(given, "time", settings.runs != 0 ? 0 : default_seconds);
-    read_omissions(given, &settings);
+
     return settings;
 }
 

@@ -16,7 +16,8 @@
     {"engine", "NAME", "libfuzzer (the default), afl, or both"}, \
     {"keep-going", NULL, "go on past a failure, and report each distinct one"}, \
     {"no-shrink", NULL, "save a failing trace as it was found"}, \
-    {"without", "LIST", "leave out shapes (feedback from the heap) or swarm (varied mixes)"}
+    {"shapes", NULL, "steer by the heap's shape too, as is always done for a library"}, \
+    {"no-swarm", NULL, "use one fixed mix of operations"}
 /* clang-format on */
 
 /* fuzzing.c. `default_seconds` applies if neither --time nor --runs is given. */

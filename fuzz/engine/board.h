@@ -36,7 +36,7 @@ typedef struct {
     uint64_t run_limit;      /* 0 for none; the process then waits to be stopped */
     uint64_t paused;         /* while it is set, the process waits */
     uint64_t hang_confirmed; /* so that more of them are not worth waiting for */
-    uint32_t no_features, no_swarm;
+    uint32_t shapes, no_swarm;
     explore_plan explore;
 
     /* From the process. */

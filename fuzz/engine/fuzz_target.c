@@ -109,9 +109,7 @@ static void run_under_board(const uint8_t *data, size_t size, trace *program, ru
         shared->first_run_ns = board_now_ns();
     }
     board_begin_input(shared, data, size);
-    if (shared->no_features) {
-        hooks->features = NULL;
-    }
+
     persist_run(shared, program, hooks);
     shared->input_size = 0;
     shared->latest_run_ns = board_now_ns();
@@ -120,7 +118,10 @@ static void run_under_board(const uint8_t *data, size_t size, trace *program, ru
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     static trace program;
     trace_read_leniently(data, size, &program);
-    run_hooks hooks = {.features = features};
+    /* Where there is code coverage, the heap's shape has not been seen to find bugs any sooner. */
+    const bool shapes =
+        description.isolation == ISOLATION_BATCH || (shared != NULL && shared->shapes);
+    run_hooks hooks = {.features = shapes ? features : NULL};
     if (shared != NULL) {
         run_under_board(data, size, &program, &hooks);
     } else {

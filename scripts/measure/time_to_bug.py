@@ -15,8 +15,8 @@ from .common import ROOT, Json, Unable, median
 from .harnesses import Allocfuzz, Baseline, Outcome, bundled_sources, fuzz_baseline
 
 VARIANTS: dict[str, list[str]] = {
-    "default": [], "without shapes": ["--without", "shapes"],
-    "without swarm": ["--without", "swarm"], "afl": ["--engine", "afl"]}
+    "default": [], "with shapes": ["--shapes"],
+    "without swarm": ["--no-swarm"], "afl": ["--engine", "afl"]}
 BEYOND_AN_ARENA = re.compile(r"\b(mremap|mprotect|madvise|malloc|calloc)\(|_MEMORY_PROCESS")
 CONTROL_SECONDS = 0.2
 
@@ -120,7 +120,7 @@ def measure_bugs(options: Namespace, directory: Path) -> list[Json]:
 
 
 def measure_variants(options: Namespace, directory: Path) -> list[Json]:
-    """Seconds and runs to the finding without each aid, and under the other engine."""
+    """Seconds and runs to the finding with or without each aid, and under the other engine."""
     results = search_all(list(VARIANTS), options, directory)
     results |= {("ALL", variant): pooled(results, variant) for variant in VARIANTS}
     rows = []
