@@ -57,7 +57,10 @@ static char *map(size_t size) {
 }
 
 static bool all_are(const char *bytes, size_t size, char value) {
-    return bytes != NULL && bytes[0] == value && memcmp(bytes, bytes + 1, size - 1) == 0;
+    while (size > 0 && bytes[size - 1] == value) {
+        size--;
+    }
+    return size == 0;
 }
 
 TEST(sbrk_returns_the_old_break_and_fresh_pages_are_zero) {

@@ -21,6 +21,7 @@ int main(void) {
     wrong |= malloc(huge) != NULL;
     wrong |= calloc(huge, 8) != NULL;
     wrong |= realloc(b, huge) != NULL;
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a realloc that is refused frees nothing */
     wrong |= malloc_usable_size(b) < 64;
     wrong |= realloc(c, 0) != NULL;
     void *blocks[] = {NULL, a, b, d, e, f, g, empty, early};
