@@ -127,6 +127,7 @@ static void run_body(void) {
     check_whole_heap(threads_close());
     recovery_check_retained();
     recovery_check_capacity();
+    run.probing = false;
     run_close_heap();
 }
 

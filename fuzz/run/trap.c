@@ -54,6 +54,10 @@ void trap_record(finding_kind kind, const char *check, const char *message) {
     found->kind = kind;
     run.must_stop = true;
     found->in_probe = run.probing && kind != FINDING_LEAK;
+    if (found->in_probe) {
+        /* Not to be taken for the same failure in a call that the trace itself makes. */
+        snprintf(found->operation, sizeof found->operation, "leak-check");
+    }
     snprintf(found->check, sizeof found->check, "%s", check);
     snprintf(found->target, sizeof found->target, "%s", run.adapter.name);
     snprintf(found->message, sizeof found->message, "%s", message);

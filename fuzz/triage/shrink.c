@@ -178,7 +178,8 @@ static bool spell_out(shrinker *self) {
     subject_log(self->judge, &self->best, &self->options, 0, &events);
     events_to_trace(&events, &self->best, &self->candidate);
     LIST_RELEASE(&events);
-    return self->candidate.ops.count <= MOST_SPELT_CALLS && shrinker_offer(self);
+    return self->candidate.ops.count <= MOST_SPELT_CALLS &&
+           (self->found.in_probe ? shrinker_offer_plainer(self) : shrinker_offer(self));
 }
 
 static bool is_used_later(const trace *program, size_t at) {
@@ -225,7 +226,7 @@ static void reduce(shrinker *self) {
         fold_repeats(self)) {
         settle(self);
     }
-    if (self->best.ops.count > compact.ops.count &&
+    if (self->best.ops.count > compact.ops.count && !compact_found.in_probe &&
         (self->best.ops.count > FEW_LINES ||
          (!was_compact && compact_found.op_index != VERDICT_AT_END))) {
         trace_copy(&self->best, &compact);

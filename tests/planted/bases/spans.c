@@ -53,3 +53,11 @@ void span_free(void *span) {
     madvise(span, bytes, MADV_DONTNEED);
     mprotect(span, bytes, PROT_NONE);
 }
+
+/* Optional, so that the allocator is tested both with and without one. */
+#ifdef WITH_USABLE_SIZE
+size_t span_usable_size(void *span) {
+    const size_t first = (size_t)((char *)span - reservation) / page;
+    return lengths[first] * page;
+}
+#endif
