@@ -1,7 +1,7 @@
 file(GLOB common_sources CONFIGURE_DEPENDS common/*/*.c)
 file(GLOB generate_sources CONFIGURE_DEPENDS runtime/generate/*.c)
 file(GLOB runner_sources CONFIGURE_DEPENDS
-     runtime/os/*.c runtime/run/*.c ${PROJECT_SOURCE_DIR}/reference/model.c)
+     runtime/os/*.c runtime/libc/*.c runtime/run/*.c ${PROJECT_SOURCE_DIR}/reference/model.c)
 file(GLOB engine_sources CONFIGURE_DEPENDS runtime/engine/*.c)
 list(FILTER engine_sources EXCLUDE REGEX "/(replay_main|afl_mutator)\\.c$")
 

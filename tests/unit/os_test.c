@@ -12,6 +12,7 @@ enum { RW = PROT_READ | PROT_WRITE, ANONYMOUS = MAP_PRIVATE | MAP_ANONYMOUS };
 
 static size_t page;
 static const char *live_byte;
+static trace_system machine;
 
 /* cmocka jumps out of this, back to expect_assert_failure; anywhere else the test fails. */
 static void misuse(const char *call, const char *message) {
@@ -29,6 +30,11 @@ static bool is_static(uintptr_t start, size_t size) {
     return false;
 }
 
+static bool is_foreign(uintptr_t address) {
+    (void)address;
+    return false;
+}
+
 static void begin_call(os_event event) {
     static os_call call;
     call = (os_call){.event = event, .allowance = UINT64_MAX};
@@ -36,10 +42,10 @@ static void begin_call(os_event event) {
 }
 
 static int reset(void **state) {
-    static const os_client client = {misuse, name_live_block, is_static};
+    static const os_client client = {misuse, name_live_block, is_static, .is_foreign = is_foreign};
     (void)state;
     live_byte = NULL;
-    os_reset(&client);
+    os_reset(&client, &machine);
     begin_call(OS_NORMAL);
     return 0;
 }

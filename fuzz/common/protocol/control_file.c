@@ -43,10 +43,9 @@ void control_count(control_file *self, const run_result *result) {
     counts->successes += result->totals.successes;
     counts->declined += result->totals.declined;
     counts->failed += result->verdict.kind != FINDING_NONE;
-    if (result->totals.abandoned != 0) {
-        counts->abandoned++;
-        self->profile.abandoned[(result->totals.abandoned - 1) % OP_KIND_COUNT]++;
-    }
+    counts->abandoned += result->totals.abandoned != 0;
+    counts->left_state += result->totals.left_state;
+    profile_learn(&self->profile, &result->totals);
     open_choices_add(&counts->choices[0], &result->choices[0]);
     open_choices_add(&counts->choices[1], &result->choices[1]);
 }

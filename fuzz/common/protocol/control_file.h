@@ -30,6 +30,7 @@ typedef struct {
     uint64_t runs, calls, successes;
     uint64_t declined, abandoned;
     uint64_t failed; /* runs, those with a known failure included */
+    uint64_t left_state;
     open_choices choices[2];
 } fuzz_counts;
 

@@ -11,6 +11,14 @@ typedef enum {
     ISOLATION_BATCH,   /* a shared library: traces run in batches, each batch in a fresh process */
 } isolation;
 
+/* What its code is able to do, whether or not it does. */
+enum {
+    HABIT_READS_CLOCK = 1 << 0,
+    HABIT_ASKS_PAGE_SIZE = 1 << 1,
+    HABIT_MAPS = 1 << 2,
+    HABIT_BYPASSES_OS = 1 << 3, /* it has a way to get memory that is not simulated */
+};
+
 /* What the user's options narrow, beyond what the adapter says. Zero narrows nothing. */
 typedef struct {
     uint64_t request_min, request_max;
@@ -27,6 +35,7 @@ typedef struct {
     uint64_t has_thread_state; /* that a reset leaves, so a process can open only one heap */
     uint64_t largest_variable; /* its bytes: a static heap, if there is one */
     uint64_t may_throw;
+    uint64_t habits;
     target_contract contract;
     uint64_t constant_count, variable_count;
     /* The constants that the code compares with; then the start and end of each large variable. */

@@ -21,6 +21,8 @@ enum {
     PROFILE_LIFO = 1 << 8,
     PROFILE_REUSES_FREED = 1 << 9,
     PROFILE_NO_REFUSALS = 1 << 10,
+    PROFILE_MAPS = 1 << 11,
+    PROFILE_LARGE_PAGES = 1 << 12,
 };
 
 typedef struct {
@@ -37,6 +39,8 @@ typedef struct {
     uint64_t vias; /* a bit for each op_via that is worth naming */
     uint64_t arena_min, arena_max;
     uint64_t static_bytes;
+    uint64_t
+        reserve_bytes; /* the most that it has taken from the OS to serve a first small request */
     uint64_t request_min, request_max; /* 0 for none */
     /* Runs given up as too costly, by the kind of call that they were in. It grows while fuzzing.
      */

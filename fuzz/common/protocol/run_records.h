@@ -35,7 +35,8 @@ enum {
     EXTREME_TINY_ARENA = 1 << 6,
     EXTREME_ODD_ARENA = 1 << 7,
     EXTREME_FULL_ALIGNMENT = 1 << 8, /* that C asks for, where the target states none */
-    EXTREME_ALL = (1 << 9) - 1,
+    EXTREME_LARGE_PAGES = 1 << 9,
+    EXTREME_ALL = (1 << 10) - 1,
 };
 #define LARGEST_ORDINARY_BYTES (256 * MIB)
 enum { LEAST_ORDINARY_ARENA = 4096, MUTED_SITE_LIMIT = 32 };
@@ -112,6 +113,9 @@ typedef struct {
      */
     uint64_t candidate, hidden_members;
     uint64_t waived; /* EXTREME_ flags */
+    /* For good, in this process: keep pages and the opened heap from one trace to the next. A
+     * failure then counts only if it comes back without. */
+    uint64_t takes_shortcuts;
     muted_sites muted;
     inquiry asked;
 } run_options;
@@ -137,6 +141,10 @@ typedef struct {
     uint64_t peak_footprint; /* writable bytes from the simulated OS; 0 if it has none */
     uint32_t declined;       /* `open` returned NULL */
     uint32_t abandoned;      /* it was too costly to finish: 1 + the op_kind that it was in */
+    uint64_t reserve_bytes;  /* held from the OS after the first call, if that asked for little */
+    uint32_t outgrew_shortcuts;
+    uint32_t left_state; /* where a reset cannot reach, so the next trace needs a new process */
+    uint64_t heartbeat;  /* rises while the watchdog watches */
 } run_totals;
 
 /* The state after the trace's last operation. */

@@ -75,12 +75,11 @@ static bool write_input(sandbox *self, const trace *program) {
     return true;
 }
 
-/* The worker has a watchdog of its own. This one is for a target that blocks or steals its signal.
- */
+/* The worker has a watchdog of its own. This one is for a target that stops even that. */
 static bool await_answer(sandbox *self) {
     volatile sandbox_channel *const channel = self->channel;
     const uint64_t patience = (uint64_t)channel->options.hang_ms * STALL_FACTOR + STALL_MARGIN_MS;
-    uint64_t last_call = 0, still_ms = 0;
+    uint64_t last_beat = 0, still_ms = 0;
     for (;;) {
         const int ready = poll(&(struct pollfd){self->link.socket, POLLIN, 0}, 1, POLL_MS);
         char byte;
@@ -94,8 +93,9 @@ static bool await_answer(sandbox *self) {
         } else if (ready == 0) {
             /* Until the first operation is named, it is still reading the trace. */
             const bool begun = channel->result.verdict.operation[0] != '\0';
-            still_ms = begun && channel->result.verdict.call == last_call ? still_ms + POLL_MS : 0;
-            last_call = channel->result.verdict.call;
+            const uint64_t beat = channel->result.totals.heartbeat + channel->result.verdict.call;
+            still_ms = begun && beat == last_beat ? still_ms + POLL_MS : 0;
+            last_beat = beat;
             if (still_ms > patience && channel->worker != 0 && !channel->stalled) {
                 channel->stalled = true;
                 kill((pid_t)channel->worker, SIGKILL);

@@ -17,8 +17,17 @@ typedef struct {
     uint32_t has_open, has_check, has_walk, has_usable_size;
     uint64_t arena_alignment;
     target_contract contract; /* of the adapter and the options together */
-    uint64_t may_throw;
+    uint64_t may_throw, habits;
     target_profile profile;
 } target_description;
+
+/* What the generator should know of how a run went. */
+static inline void profile_learn(target_profile *profile, const run_totals *totals) {
+    if (totals->abandoned != 0 && !totals->outgrew_shortcuts) {
+        profile->abandoned[(totals->abandoned - 1) % OP_KIND_COUNT]++;
+    }
+    profile->reserve_bytes = max_of(profile->reserve_bytes, totals->reserve_bytes);
+    profile->flags |= totals->left_state ? PROFILE_REAL_OS : 0;
+}
 
 #endif

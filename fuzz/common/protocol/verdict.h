@@ -57,7 +57,8 @@ typedef struct {
         freed_slot; /* of the block that the latest free was given; TRACE_NULL if it had no name */
     uint64_t in_probe; /* a call that a leak check made went wrong, in some other way than a leak */
     uint64_t last_clean_call;    /* the damage was done after this call, and by `call` */
-    uint64_t was_refused_memory; /* by the OS, in the call that failed */
+    uint32_t was_refused_memory; /* by the OS, in the call that failed */
+    uint32_t took_shortcuts;
     uint64_t required_alignment; /* of a misaligned block */
     uint32_t site;               /* of undefined behaviour, the same in every build; else 0 */
     uint32_t is_of_result;       /* the call's result is what is wrong */

@@ -36,7 +36,7 @@ enum {
 };
 
 enum { SLOT_13_BITS = 0xc0, SLOT_24_BITS = 0xe0, SLOT_SHORT_LIMIT = 32 };
-enum { HEAP_FIELDS = 6, OP_MOST_BYTES = 80 };
+enum { HEAP_FIELDS = 7, FIRST_VERSIONS_HEAP_FIELDS = 6, OP_MOST_BYTES = 80 };
 
 typedef struct {
     const unsigned char *at, *end;
@@ -98,7 +98,8 @@ static trace_heap read_heap(reader *in) {
     const unsigned present = read_byte(in);
     uint64_t fields[HEAP_FIELDS];
     for (unsigned i = 0; i < HEAP_FIELDS; i++) {
-        fields[i] = present >> i & 1 ? read_number(in) : 0;
+        const bool exists = i < FIRST_VERSIONS_HEAP_FIELDS || in->version >= 2;
+        fields[i] = exists && (present >> i & 1) ? read_number(in) : 0;
     }
     return (trace_heap){
         .arena = fields[0],
@@ -107,6 +108,7 @@ static trace_heap read_heap(reader *in) {
         .memory = fields[3],
         .extra_regions = (uint32_t)(fields[4] % TRACE_REGION_LIMIT),
         .ignore = (uint32_t)(fields[5] % (1 << IGNORE_COUNT)),
+        .system = trace_system_unpack(fields[6]),
     };
 }
 
@@ -116,14 +118,14 @@ static bool has_slot(const trace_op *op) {
 
 static bool has_extra(const trace_op *op) {
     return trace_op_has_count(op) || op->kind == OP_FREE_ALL || op->kind == OP_CUSTOM ||
-           op->kind == OP_MARK || op->kind == OP_REWIND || op->kind == OP_ADD_REGION;
+           op->kind == OP_MARK || op->kind == OP_REWIND || op->kind == OP_ADD_REGION ||
+           op->kind == OP_SLEEP;
 }
 
 static trace_op read_op(reader *in, trace *out) {
     const unsigned opcode = read_byte(in);
     const unsigned code = opcode % COUNT_OF(KIND_OF_OPCODE);
-    trace_op op = {.kind =
-                       in->version >= 2 && code <= OP_DELETE_HEAP ? code : KIND_OF_OPCODE[code]};
+    trace_op op = {.kind = in->version >= 2 && code <= OP_SLEEP ? code : KIND_OF_OPCODE[code]};
     if ((opcode & OPCODE_MODIFIED) == OPCODE_MODIFIED) {
         const unsigned modifier = read_byte(in);
         op.os = modifier & MODIFIER_OS;
@@ -241,8 +243,13 @@ static void write_slot(byte_list *out, uint32_t slot) {
 }
 
 static void write_heap(byte_list *out, const trace_heap *heap) {
-    const uint64_t fields[HEAP_FIELDS] = {heap->arena,  heap->offset,        heap->config,
-                                          heap->memory, heap->extra_regions, heap->ignore};
+    const uint64_t fields[HEAP_FIELDS] = {heap->arena,
+                                          heap->offset,
+                                          heap->config,
+                                          heap->memory,
+                                          heap->extra_regions,
+                                          heap->ignore,
+                                          trace_system_pack(&heap->system)};
     unsigned present = 0;
     for (unsigned i = 0; i < HEAP_FIELDS; i++) {
         present |= (unsigned)(fields[i] != 0) << i;

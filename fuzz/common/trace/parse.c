@@ -135,6 +135,8 @@ static bool parse_arguments(parser *self, trace_op *op) {
         }
         op->extra = order;
         return true;
+    case OP_SLEEP:
+        return scan_number_in(line, "the milliseconds", 0, UINT32_MAX, &op->extra);
     case OP_CUSTOM:
         return none || (scan_number(line, &op->extra) &&
                         (!scan_accept(line, ',') || scan_number(line, &op->size)));
@@ -243,6 +245,14 @@ static bool parse_modifiers(scanner *line, trace_op *op) {
     return true;
 }
 
+static bool require_version(parser *self, unsigned needed) {
+    return self->version == 0 || needed <= self->version ||
+           scan_fail(
+               &self->line,
+               "this needs version %u of the format; change the first line to 'allocfuzz-trace %u'",
+               needed, needed);
+}
+
 static bool parse_operation(parser *self) {
     scanner *const line = &self->line;
     trace_op op = {0};
@@ -268,11 +278,8 @@ static bool parse_operation(parser *self) {
         return false;
     }
     trace_normalise_op(&op);
-    if (self->version != 0 && trace_op_version(&op) > self->version) {
-        return scan_fail(
-            line,
-            "this needs version %u of the format; change the first line to 'allocfuzz-trace %u'",
-            trace_op_version(&op), trace_op_version(&op));
+    if (!require_version(self, trace_op_version(&op))) {
+        return false;
     }
     self->bulk_calls += trace_bulk_calls(&op);
     if (self->bulk_calls > TRACE_MAX_BULK_CALLS) {
@@ -297,11 +304,45 @@ static bool parse_ignored(scanner *line, uint64_t *mask) {
     return true;
 }
 
+static bool set_page_and_align(scanner *line, uint64_t page, uint64_t align, trace_system *out) {
+    out->page_step = page == 16 * KIB ? 1 : page == 64 * KIB ? 2 : 0;
+    out->align_power = align != 0 ? (uint8_t)(bit_width(align) - 1) : 0;
+    if (page != 0 && page != trace_page_size(out)) {
+        return scan_fail(line, "page must be 4096, 16384 or 65536");
+    }
+    return align == 0 ||
+           (is_power_of_two(align) && out->align_power >= TRACE_LEAST_ALIGN_POWER &&
+            out->align_power <= TRACE_MOST_ALIGN_POWER) ||
+           scan_fail(line, "align must be a power of two from 2^%d to 2^%d",
+                     TRACE_LEAST_ALIGN_POWER, TRACE_MOST_ALIGN_POWER);
+}
+
 static bool parse_heap(parser *self) {
-    enum { ARENA, OFFSET, CONFIG, MEMORY, REGIONS, IGNORE, KEY_COUNT };
-    static const char *const keys[] = {"arena", "offset", "config", "memory", "regions", "ignore"};
-    static const uint64_t most[KEY_COUNT] = {UINT64_MAX, TRACE_OFFSET_LIMIT - 1, UINT32_MAX,
-                                             UINT64_MAX, TRACE_REGION_LIMIT};
+    enum {
+        ARENA,
+        OFFSET,
+        CONFIG,
+        MEMORY,
+        REGIONS,
+        IGNORE,
+        PAGE,
+        ALIGN,
+        HUGE_PAGES,
+        RECLAIM,
+        KEY_COUNT
+    };
+    static const char *const keys[] = {"arena",  "offset", "config", "memory", "regions",
+                                       "ignore", "page",   "align",  "huge",   "reclaim"};
+    static const uint64_t most[KEY_COUNT] = {UINT64_MAX,
+                                             TRACE_OFFSET_LIMIT - 1,
+                                             UINT32_MAX,
+                                             UINT64_MAX,
+                                             TRACE_REGION_LIMIT,
+                                             0,
+                                             UINT64_MAX,
+                                             UINT64_MAX,
+                                             1,
+                                             UINT32_MAX};
     scanner *const line = &self->line;
     if (self->seen_heap || self->out->ops.count != 0) {
         return scan_fail(line, "there is one heap line, and it comes before the operations");
@@ -323,8 +364,11 @@ static bool parse_heap(parser *self) {
         .offset = (uint32_t)values[OFFSET],
         .extra_regions = (uint32_t)values[REGIONS] - 1,
         .ignore = (uint32_t)values[IGNORE],
+        .system = {.reclaim = (uint32_t)values[RECLAIM],
+                   .huge_pages = (uint16_t)values[HUGE_PAGES]},
     };
-    return true;
+    return set_page_and_align(line, values[PAGE], values[ALIGN], &self->out->heap.system) &&
+           require_version(self, trace_version(self->out));
 }
 
 static bool parse_version(parser *self) {

@@ -36,7 +36,7 @@ static void print_heap_size(const char *key, uint64_t size, byte_list *out) {
 
 void trace_print_heap(const trace_heap *heap, byte_list *out) {
     if ((heap->arena | heap->memory | heap->config | heap->offset | heap->extra_regions |
-         heap->ignore) == 0) {
+         heap->ignore | trace_system_pack(&heap->system)) == 0) {
         return;
     }
     bytes_append_text(out, "heap");
@@ -47,6 +47,14 @@ void trace_print_heap(const trace_heap *heap, byte_list *out) {
         bytes_printf(out, " config=0x%" PRIx32, heap->config);
     }
     print_heap_size("memory", heap->memory, out);
+    const trace_system *const system = &heap->system;
+    print_heap_size("page", system->page_step != 0 ? trace_page_size(system) : 0, out);
+    print_heap_size("align", system->align_power != 0 ? (uint64_t)1 << system->align_power : 0,
+                    out);
+    print_heap_size("huge", system->huge_pages, out);
+    if (system->reclaim != 0) {
+        bytes_printf(out, " reclaim=0x%" PRIx32, system->reclaim);
+    }
     const char *separator = " ignore=";
     for (unsigned i = 0; i < IGNORE_COUNT; i++) {
         if (heap->ignore >> i & 1) {
@@ -86,7 +94,7 @@ static void print_call(const trace *self, const trace_op *op, byte_list *out) {
         trace_print_name(self, op->slot, out);
     } else if (op->kind == OP_FREE_ALL) {
         bytes_append_text(out, op->extra == ORDER_OLDEST ? "" : trace_order_names[op->extra]);
-    } else if (op->kind == OP_CUSTOM && op->size == 0) {
+    } else if (op->kind == OP_SLEEP || (op->kind == OP_CUSTOM && op->size == 0)) {
         trace_print_size(op->extra, out);
     } else {
         if (op->kind == OP_REALLOC) {

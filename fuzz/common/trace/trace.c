@@ -9,7 +9,7 @@ const char *const trace_os_names[OS_EVENT_COUNT] = {
 const char *const trace_op_names[OP_KIND_COUNT] = {
     "malloc",     "free",          "realloc",     "calloc",       "aligned_alloc", "free(malloc",
     "fill",       "free_all",      "call",        "reset",        "mark",          "rewind",
-    "add_region", "extend_region", "create_heap", "destroy_heap", "delete_heap",
+    "add_region", "extend_region", "create_heap", "destroy_heap", "delete_heap",   "sleep",
 };
 const char *const trace_via_names[VIA_COUNT] = {
     "", "c17_aligned_alloc", "posix_memalign", "memalign", "valloc", "pvalloc", "reallocarray",
@@ -19,6 +19,18 @@ const char *const trace_ignore_names[IGNORE_COUNT] = {
     "misaligned", "calloc-nonzero", "errno",     "policy",
     "undefined",  "leak",           "invariant", "realloc-contents",
 };
+
+uint64_t trace_system_pack(const trace_system *system) {
+    return (uint64_t)system->reclaim << 8 |
+           (unsigned)(system->align_power << 3 | system->huge_pages << 2 | system->page_step);
+}
+
+trace_system trace_system_unpack(uint64_t number) {
+    const uint8_t power = number >> 3 & 31;
+    const bool aligns = power >= TRACE_LEAST_ALIGN_POWER && power <= TRACE_MOST_ALIGN_POWER;
+    return (trace_system){(uint32_t)(number >> 8), (number & 3) % 3, aligns ? power : 0,
+                          number >> 2 & 1};
+}
 
 void trace_clear(trace *self) {
     self->heap = (trace_heap){0};
@@ -82,12 +94,14 @@ void trace_remove(trace *self, size_t at, size_t count) {
 }
 
 bool trace_op_has_heap(const trace_op *op) {
-    return op->kind != OP_FREE && op->kind != OP_FREE_ALL && op->kind != OP_REALLOC;
+    return op->kind != OP_FREE && op->kind != OP_FREE_ALL && op->kind != OP_REALLOC &&
+           op->kind != OP_SLEEP;
 }
 
 bool trace_op_has_size(const trace_op *op) {
-    return trace_op_is_on_heap(op) ? op->kind >= OP_ADD_REGION && op->kind <= OP_CREATE_HEAP
-                                   : op->kind != OP_FREE && op->kind != OP_FREE_ALL;
+    return trace_op_is_on_heap(op)
+               ? op->kind >= OP_ADD_REGION && op->kind <= OP_CREATE_HEAP
+               : op->kind != OP_FREE && op->kind != OP_FREE_ALL && op->kind != OP_SLEEP;
 }
 
 bool trace_op_repeats(const trace_op *op) {
@@ -103,11 +117,11 @@ uint64_t trace_op_bytes(const trace_op *op) {
 }
 
 unsigned trace_op_version(const trace_op *op) {
-    return op->via != VIA_USUAL || op->heap != 0 || trace_op_is_on_heap(op) ? 2 : 1;
+    return op->via != VIA_USUAL || op->heap != 0 || op->kind > OP_CUSTOM ? 2 : 1;
 }
 
 unsigned trace_version(const trace *self) {
-    unsigned version = 1;
+    unsigned version = trace_system_pack(&self->heap.system) != 0 ? 2 : 1;
     for (size_t i = 0; i < self->ops.count; i++) {
         version = (unsigned)max_of(version, trace_op_version(&self->ops.items[i]));
     }
@@ -150,6 +164,8 @@ void trace_normalise_op(trace_op *op) {
         op->extra %= ORDER_COUNT;
     } else if (op->kind == OP_MARK || op->kind == OP_REWIND) {
         op->extra %= TRACE_MARK_LIMIT;
+    } else if (op->kind == OP_SLEEP) {
+        op->extra = (uint32_t)op->extra;
     } else if (op->kind == OP_ADD_REGION) {
         op->extra %= TRACE_OFFSET_LIMIT;
     } else if (!trace_op_has_count(op) && op->kind != OP_CUSTOM) {

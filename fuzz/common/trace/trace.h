@@ -18,6 +18,8 @@ enum {
     TRACE_MAX_BULK_CALLS = 1 << 20, /* repeats and fills of a whole trace */
     TRACE_OFFSET_LIMIT = 4096,
     TRACE_PAGE = 4096,
+    TRACE_LEAST_ALIGN_POWER = 13,
+    TRACE_MOST_ALIGN_POWER = 30,
     TRACE_REGION_LIMIT = 8,
     TRACE_HEAP_LIMIT = 8,
     TRACE_MARK_LIMIT = 8,
@@ -46,6 +48,7 @@ typedef enum {
     OP_CREATE_HEAP,   /* with an arena of `size` bytes, if it takes one */
     OP_DESTROY_HEAP,
     OP_DELETE_HEAP,
+    OP_SLEEP, /* `extra` milliseconds pass; it is no call, and has no heap */
     OP_KIND_COUNT,
 } op_kind;
 
@@ -105,6 +108,22 @@ typedef struct {
     uint8_t via;
 } trace_op;
 
+/* How one Linux machine differs from another. From version 2. */
+typedef struct {
+    uint32_t reclaim;    /* MADV_FREE drops the pages whose number, mod 32, is a bit of this */
+    uint8_t page_step;   /* 0, 1 or 2, for pages of 4, 16 or 64 KiB */
+    uint8_t align_power; /* mappings start at multiples of 2 to this, or of their size if less */
+    uint16_t huge_pages; /* 1 if MAP_HUGETLB is granted */
+} trace_system;
+
+static inline size_t trace_page_size(const trace_system *system) {
+    return (size_t)TRACE_PAGE << 2 * system->page_step;
+}
+
+/* As the byte form holds it; 0 for the default. */
+uint64_t trace_system_pack(const trace_system *system);
+trace_system trace_system_unpack(uint64_t number);
+
 /* Zero means the default, in each member. */
 typedef struct {
     uint64_t arena;
@@ -113,6 +132,7 @@ typedef struct {
     uint32_t offset;
     uint32_t extra_regions;
     uint32_t ignore;
+    trace_system system;
 } trace_heap;
 
 /* All zero is an empty trace. */
@@ -151,12 +171,12 @@ static inline bool trace_op_assigns(const trace_op *op) {
 
 /* Whether it is about a heap as a whole, and not about blocks. */
 static inline bool trace_op_is_on_heap(const trace_op *op) {
-    return op->kind >= OP_RESET;
+    return op->kind >= OP_RESET && op->kind <= OP_DELETE_HEAP;
 }
 
 /* Whether its heap is an argument, and not a setting after it. */
 static inline bool trace_op_names_heap(const trace_op *op) {
-    return op->kind >= OP_CREATE_HEAP;
+    return op->kind >= OP_CREATE_HEAP && op->kind <= OP_DELETE_HEAP;
 }
 
 /* Not a free or a realloc, which go to the block's own heap. */

@@ -77,6 +77,8 @@ enum {
     ALLOCFUZZ_LIFO = 1 << 4,
     /* It is never asked to reallocate NULL. */
     ALLOCFUZZ_NO_NULL_REALLOC = 1 << 5,
+    /* Pages have 4 KiB. */
+    ALLOCFUZZ_SMALL_PAGES = 1 << 6,
 };
 
 enum { ALLOCFUZZ_REGION_LIMIT = 8 };

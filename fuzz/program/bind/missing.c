@@ -57,21 +57,6 @@ static bool is_supplied(const char *symbol, const symbol_table *table) {
     return supplied;
 }
 
-/* The linker may then find what no source has. */
-static bool names_libraries(const target_spec *spec) {
-    string_list flags = {0};
-    split_words(spec->cflags != NULL ? spec->cflags : "", &flags);
-    bool found = false;
-    for (size_t i = 0; i < flags.count; i++) {
-        const char *const flag = flags.items[i];
-        found = found || (starts_with(flag, "-l") && !same(flag, "-latomic")) ||
-                starts_with(flag, "-Wl,") || starts_with(flag, "-T") || flag[0] == '@' ||
-                is_object_file(flag) || strstr(flag, ".so") != NULL;
-    }
-    LIST_RELEASE(&flags);
-    return found;
-}
-
 static bool has_flag(const repairable *self, const char *flag) {
     return self->spec.cflags != NULL && strstr(self->spec.cflags, flag) != NULL;
 }
@@ -172,7 +157,7 @@ bool supply_missing_symbols(repairable *self, const compilation *done) {
         repair_add_flags(self, "-fcommon");
         return true;
     }
-    if (names_libraries(&self->spec) || self->stubbed.count + self->missing.count != 0) {
+    if (spec_names_libraries(&self->spec) || self->stubbed.count + self->missing.count != 0) {
         return false;
     }
     string_list missing = {0};

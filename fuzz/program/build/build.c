@@ -1,5 +1,6 @@
 /* The order of the steps, and the final link. */
 #include "fuzz/common/base/numbers.h"
+#include "fuzz/program/build/redirections.h"
 #include "fuzz/program/build/steps.h"
 #include "fuzz/program/system/files.h"
 #include "fuzz/program/system/outputs.h"
@@ -141,6 +142,7 @@ static void ensure_combined(const job *self) {
                               (self->spec->rival != NULL && has_cxx_sources(self->spec->rival))};
     for (size_t side = 0; side_of(self, side) != NULL; side++) {
         combine_side(self, side, &facts);
+        facts.habits |= spec_names_libraries(side_of(self, side)) ? HABIT_BYPASSES_OS : 0;
     }
     cache_store(assemble_facts(&facts, target_bits(self->spec, self->style)),
                 product(self, 0, "facts.o"));
@@ -196,6 +198,12 @@ static command_line link_command(const job *self, program_kind kind) {
         toolchain_add_user_flags(&link, side_of(self, side), cxx);
     }
     STRINGS_ADD(&link.arguments, "-pthread", "-ldl", "-lrt", "-lm");
+    if (has_cxx_sources(spec) || (spec->rival != NULL && has_cxx_sources(spec->rival))) {
+        string_list operators = operator_replacements(target_bits(spec, self->style));
+        LIST_PUSH(&link.arguments,
+                  format("-Wl,--defsym=%s", strings_join(&operators, ",--defsym=")));
+        LIST_RELEASE(&operators);
+    }
     if (spec->compiler != NULL) {
         LIST_PUSH(&link.arguments, "-rdynamic"); /* gcc's sanitizers are shared, and call back */
     }

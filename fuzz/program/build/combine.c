@@ -15,50 +15,6 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Uses that leave state where a reset cannot reach. Each is matched as a prefix if it ends in '*'.
- */
-static const struct {
-    const char *symbol, *what;
-    bool gives_memory;
-} UNRESETTABLE[] = {
-    {"_Znw*", "operator new", true},
-    {"_Zna*", "operator new", true},
-    {"_ZNSt3pmr19new_delete_resourceEv", "operator new", true},
-    {"_ZNSt3pmr20get_default_resourceEv", "operator new", true},
-    {"dlsym", "dlsym", true},
-
-    {"shmat", "shmat", true},
-    {"pthread_create", "threads", false},
-    {"thrd_create", "threads", false},
-    {"tss_create", "tss_create", false},
-    {"__cxa_thread_atexit", "thread_local objects", false},
-    {"open", "files", false},
-    {"open64", "files", false},
-    {"fopen", "files", false},
-    {"fopen64", "files", false},
-    {"memfd_create", "files", false},
-    {"shm_open", "files", false},
-    {"sigaction", "signal handlers", false},
-    {"signal", "signal handlers", false},
-};
-
-static const char *unresettable_use(const symbol_table *table, object_facts *facts) {
-    const char *what = NULL;
-    for (size_t i = 0; i < table->imports.count; i++) {
-        for (size_t j = 0; j < COUNT_OF(UNRESETTABLE); j++) {
-            const char *const pattern = UNRESETTABLE[j].symbol;
-            const size_t length = strlen(pattern);
-            if (strncmp(table->imports.items[i], pattern,
-                        ends_with(pattern, "*") ? length - 1 : length + 1) == 0) {
-                what = UNRESETTABLE[j].what;
-                facts->has_thread_state = facts->has_thread_state || strstr(what, "thread") != NULL;
-                facts->foreign_memory = facts->foreign_memory || UNRESETTABLE[j].gives_memory;
-            }
-        }
-    }
-    return what;
-}
-
 /* Numbers that the code compares with are where its size classes and limits lie. */
 static void note_constant(const char *instruction, object_facts *facts) {
     const char *const immediate = strstr(instruction, "$0x") != NULL ? strstr(instruction, "$0x")
@@ -73,13 +29,20 @@ static void note_constant(const char *instruction, object_facts *facts) {
             return;
         }
     }
-    /* Small sizes are all tried anyway. */
-    if (value > 64 && facts->constants.count < PROFILE_CONSTANT_LIMIT) {
+    /* Small sizes are all tried anyway. The sanitizer writes f1, f2, f3, f5 and f8 round a frame.
+     */
+    bool is_poison = value > UINT32_MAX;
+    for (uint64_t rest = value; rest != 0; rest >>= 8) {
+        is_poison =
+            is_poison && ((rest & 0xff) < 8 || ((rest & 0xff) > 0xf0 && (rest & 0xff) <= 0xf8));
+    }
+    is_poison = is_poison && (value & 0xf0f0f0f0f0f0f0f0U) != 0;
+    if (value > 64 && !is_poison && facts->constants.count < PROFILE_CONSTANT_LIMIT) {
         LIST_PUSH(&facts->constants, value);
     }
 }
 
-static void read_constants(const char *object, object_facts *facts) {
+static void read_code(const char *object, object_facts *facts) {
     command_line command = {0};
     STRINGS_ADD(&command.arguments, require_program("objdump", "binutils"), "-d",
                 "--no-show-raw-insn", object);
@@ -87,6 +50,10 @@ static void read_constants(const char *object, object_facts *facts) {
 
     for (const char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
         note_constant(line, facts);
+        const bool calls_kernel =
+            ends_with(line, "\tsyscall") || strstr(line, "\tsyscall ") != NULL ||
+            strstr(line, "\tint    $0x80") != NULL || strstr(line, "\tsvc\t") != NULL;
+        facts->habits |= calls_kernel ? HABIT_BYPASSES_OS : 0;
     }
 }
 
@@ -145,21 +112,17 @@ void combine_objects(const string_list *objects, const combine_options *options,
     process_run_or_die(&link, "linking");
 
     const symbol_table table = symbols_of_file(output);
-    const char *reason = unresettable_use(&table, facts);
-    read_constants(output, facts);
-    if (table.has_thread_locals) {
-        reason = "native thread-local variables";
-        facts->has_thread_state = true;
-        facts->foreign_memory = true;
-    }
+    const char *const reason = unresettable_use(&table);
+    read_code(output, facts);
+    facts->habits |= habits_of(&table);
+    facts->foreign_memory |= table.has_thread_locals;
+    facts->has_thread_state |= reason != NULL;
     if (reason != NULL) {
         facts->isolation = (unsigned)max_of(facts->isolation, ISOLATION_PROCESS);
         bytes_printf(notes,
                      "it uses %s, which a reset cannot undo, so each trace runs in a fresh "
-                     "process; that is slower%s\n",
-                     reason,
-                     facts->has_thread_state || facts->foreign_memory ? ", and some leaks go unseen"
-                                                                      : "");
+                     "process; that is slower, and some leaks go unseen\n",
+                     reason);
     }
     facts->largest_variable = max_of(facts->largest_variable, table.largest_variable);
     string_list pairs = {0};
@@ -188,9 +151,9 @@ void combine_library_glue(const char *object, const char *adapter_name, const ch
 /* The assembler starts many times faster than the compiler, and the struct is only numbers. */
 const char *assemble_facts(const object_facts *facts, unsigned bits) {
     const image_facts fixed = {
-        facts->isolation,        facts->foreign_memory,   !facts->asks_os,
-        facts->has_thread_state, facts->largest_variable, facts->may_throw,
-        facts->contract,         facts->constants.count,  facts->marked_variables};
+        facts->isolation,        facts->foreign_memory,  !facts->asks_os, facts->has_thread_state,
+        facts->largest_variable, facts->may_throw,       facts->habits,   facts->contract,
+        facts->constants.count,  facts->marked_variables};
     byte_list text = {0};
     bytes_append_text(&text,
                       ".section .note.GNU-stack, \"\", %progbits\n.section .rodata\n.balign 8\n"

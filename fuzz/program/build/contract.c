@@ -15,6 +15,7 @@ static const named_flag ASSUMPTIONS[] = {
     {"no-zero-size", "ALLOCFUZZ_NO_ZERO_SIZE", ALLOCFUZZ_NO_ZERO_SIZE},
     {"lifo", "ALLOCFUZZ_LIFO", ALLOCFUZZ_LIFO},
     {"owns-break", "ALLOCFUZZ_OWNS_BREAK", ALLOCFUZZ_OWNS_BREAK},
+    {"small-pages", "ALLOCFUZZ_SMALL_PAGES", ALLOCFUZZ_SMALL_PAGES},
     {NULL},
 };
 
@@ -106,6 +107,7 @@ char *contract_left_out(const target_contract *contract) {
         {ALLOCFUZZ_LIFO, "frees of any block but the newest"},
         {ALLOCFUZZ_OS_NEVER_REFUSES, "refusals by the OS"},
         {ALLOCFUZZ_OWNS_BREAK, "gaps in the break"},
+        {ALLOCFUZZ_SMALL_PAGES, "pages of 16 and 64 KiB"},
     };
     string_list parts = {0};
     const uint64_t least = contract->request_min, most = contract->request_max;

@@ -275,3 +275,17 @@ void spec_sources(const target_spec *spec, string_list *sources) {
     add_c_files(source_path("reference"), format("%s_", spec->bundled), sources);
     LIST_PUSH(sources, source_path(format("fuzz/adapters/%s.c", spec->bundled)));
 }
+
+bool spec_names_libraries(const target_spec *spec) {
+    string_list flags = {0};
+    split_words(spec->cflags != NULL ? spec->cflags : "", &flags);
+    bool found = false;
+    for (size_t i = 0; i < flags.count; i++) {
+        const char *const flag = flags.items[i];
+        found = found || (starts_with(flag, "-l") && !same(flag, "-latomic")) ||
+                starts_with(flag, "-Wl,") || starts_with(flag, "-T") || flag[0] == '@' ||
+                is_object_file(flag) || strstr(flag, ".so") != NULL;
+    }
+    LIST_RELEASE(&flags);
+    return found;
+}

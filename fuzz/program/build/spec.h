@@ -89,4 +89,7 @@ const char *set_switch(bool *flag, const char *key, const char *value);
 /* Appends the targets of allocfuzz.ini in this directory. False if there is no such file. */
 bool project_file_load(spec_list *specs);
 
+/* Whether its flags let the linker find what no source has. */
+bool spec_names_libraries(const target_spec *spec);
+
 #endif

@@ -96,7 +96,7 @@ char *glue_for(const target_spec *spec, const detected_api *api);
 
 /* combine.c: one object that shows nothing but its adapter, and whose calls go to the harness. */
 typedef struct {
-    unsigned isolation;
+    unsigned isolation, habits;
     bool foreign_memory, asks_os, has_thread_state, may_throw;
     target_contract contract;
     unsigned marked_variables;

@@ -132,8 +132,7 @@ void toolchain_add_compile_flags(command_line *command, const target_spec *spec,
                 "-fno-builtin-aligned_alloc", "-fno-builtin-memalign",
                 "-fno-builtin-posix_memalign", "-isystem", include_directory(), "-idirafter",
                 format("%s/allocfuzz", include_directory()));
-    /* libstdc++ has thread-local variables of its own, which only the native scheme can reach. */
-    if (!toolchain_is_gcc(spec, style) && !has_cxx_sources(spec)) {
+    if (!toolchain_is_gcc(spec, style)) {
         /* Stack-depth coverage keeps its own variable in native thread-local storage. */
         STRINGS_ADD(arguments, "-femulated-tls", "-fno-sanitize-coverage=stack-depth");
     }

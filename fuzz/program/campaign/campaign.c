@@ -70,6 +70,7 @@ static void launch(campaign *self, const char *directory) {
         shared->run_limit =
             settings->runs / self->job_count + (i < settings->runs % self->job_count);
         shared->time_limit_ns = (uint64_t)(settings->seconds * 1e9);
+        shared->options.takes_shortcuts = true;
         shared->shapes = settings->shapes;
         shared->no_swarm = settings->no_swarm;
         start_job(one);
@@ -86,6 +87,7 @@ static fuzz_counts total_counts(const campaign *self) {
         sum.declined += counts->declined;
         sum.abandoned += counts->abandoned;
         sum.failed += counts->failed;
+        sum.left_state += counts->left_state;
         open_choices_add(&sum.choices[0], &counts->choices[0]);
         open_choices_add(&sum.choices[1], &counts->choices[1]);
     }
@@ -381,6 +383,11 @@ static void conclude(const campaign *self, const fuzz_counts *counts) {
                             json_integer((json_int_t)self->runs_to_first_finding));
     }
     summary_append(results, "targets", details);
+    if (counts->left_state != 0) {
+        say("%s: it takes memory in a way that is not simulated, so each trace runs in a fresh "
+            "process; that is slower, and refusals and some leaks go unseen",
+            judge->name);
+    }
     if (counts->successes != 0 || last.findings != 0) {
         const bool worth_a_look = last.seconds >= PAGE_WORTHY_SECONDS && self->past.has_written;
         progress_conclude(judge, &last, worth_a_look ? self->past.page : NULL);

@@ -210,7 +210,8 @@ static bool take_suspected(reporter *self, const trace *program, verdict found, 
     return gets_further;
 }
 
-void reporter_take_failure(reporter *self, const trace *program, const verdict *seen) {
+bool reporter_take_failure(reporter *self, const trace *program, const verdict *seen) {
+    bool came_back = true;
     /* Once a harmless site is muted, the trace may get further and fail there. */
     bool gets_further = true;
     for (unsigned round = 0; gets_further && round < MOST_SITES_IN_A_TRACE; round++) {
@@ -230,9 +231,10 @@ void reporter_take_failure(reporter *self, const trace *program, const verdict *
          */
         if (is_gone && seen->kind == FINDING_HANG) {
             tell_of_slow_call(self);
-        } else if (is_gone && seen->kind != FINDING_NONE) {
+        } else if (is_gone && seen->kind != FINDING_NONE && !seen->took_shortcuts) {
             keep_as_flaky(self, program, seen);
         }
+        came_back = came_back && !is_gone;
         const size_t before = self->found;
         gets_further =
             ordinary.kind != FINDING_NONE && take_suspected(self, program, ordinary, waived, seen);
@@ -241,4 +243,5 @@ void reporter_take_failure(reporter *self, const trace *program, const verdict *
             gets_further = take_suspected(self, program, found, 0, seen);
         }
     }
+    return came_back;
 }

@@ -40,7 +40,7 @@ void reporter_adopt_binding(const reporter *self);
 
 /* Takes a failure that a fuzzing process reported. `seen` is of kind none if the process just died.
  */
-void reporter_take_failure(reporter *self, const trace *program, const verdict *seen);
+bool reporter_take_failure(reporter *self, const trace *program, const verdict *seen);
 
 bool reporter_knows_a_hang(const reporter *self);
 

@@ -114,7 +114,16 @@ uint64_t worker_take_report(worker *self, reporter *reports) {
     }
     worker_report report = *next;
     *next = self->waiting.items[--self->waiting.count];
-    reporter_take_failure(reports, &report.program, &report.seen);
+    const bool came_back = reporter_take_failure(reports, &report.program, &report.seen);
+    if (!came_back && report.seen.kind != FINDING_HANG &&
+        (report.seen.took_shortcuts || report.seen.kind == FINDING_NONE) &&
+        self->shared->options.takes_shortcuts) {
+        /* If they were not the cause, it will be reported again without them. */
+        self->shared->options.takes_shortcuts = false;
+        for (size_t i = 0; i < CONTROL_FAILURE_LIMIT; i++) {
+            self->shared->failures[i].hits = 0;
+        }
+    }
     if (report.seen.kind == FINDING_HANG || reporter_knows_a_hang(reports)) {
         self->shared->has_hung = reporter_knows_a_hang(reports);
     }

@@ -2,6 +2,7 @@
  */
 #include "fuzz/common/trace/formats.h"
 #include "fuzz/program/build/redirections.h"
+#include "fuzz/program/build/steps.h"
 #include "fuzz/program/repro/repro.h"
 #include "fuzz/program/system/files.h"
 #include "fuzz/program/system/places.h"
@@ -23,6 +24,7 @@ static const char *const SUPPORT[] = {
     "fuzz/common/protocol/verdict.c",
     "reference/model.c",
     "fuzz/runtime/os",
+    "fuzz/runtime/libc",
     "fuzz/runtime/run",
     "fuzz/runtime/standalone",
 };
@@ -108,8 +110,10 @@ static const char *replacement_for(const repro_plan *plan, const char *symbol) {
     /* The compiler calls these where it likes, in the support code as well. */
     const bool is_builtin =
         strstr(" memcpy memmove memset memcmp bcmp bcopy bzero ", format(" %s ", symbol)) != NULL;
-    return is_builtin ? NULL
-                      : redirection_of(symbol, &plan->found.symbols, plan->found.narrow_mem_sbrk);
+    /* A plain build has native thread-local variables. */
+    return is_builtin || starts_with(symbol, "__emutls_v") || same(symbol, "__once_proxy")
+               ? NULL
+               : redirection_of(symbol, &plan->found.symbols, plan->found.narrow_mem_sbrk);
 }
 
 static bool is_the_sanitizers(const char *symbol) {
@@ -163,6 +167,19 @@ static void connect_names(const repro_plan *plan, const char *code, byte_list *b
             avoid_name(symbol, dlsym(RTLD_NEXT, symbol) != NULL ? code : "", before);
         }
     }
+    string_list operators = has_cxx_sources(plan->judge->spec)
+                                ? operator_replacements(plan->judge->spec->bits)
+                                : (string_list){0};
+    for (size_t i = 0; i < operators.count; i++) {
+        const char *const function = strchr(operators.items[i], '=') + 1;
+        const char *const symbol =
+            format("%.*s", (int)(function - 1 - operators.items[i]), operators.items[i]);
+        if (!strings_contain(&target->functions, symbol)) {
+            bytes_printf(after, "extern __typeof__(%s) %s __attribute__((alias(\"%s\")));\n",
+                         function, symbol, function);
+        }
+    }
+    LIST_RELEASE(&operators);
     for (size_t i = 0; i < target->functions.count; i++) {
         avoid_name(target->functions.items[i], code, before);
     }
@@ -192,10 +209,12 @@ static void append_settings(const repro_plan *plan, byte_list *out) {
         thread_local || (target->profile.flags & PROFILE_REAL_OS), !reopens);
     const target_contract *const terms = &target->contract;
     bytes_printf(out,
-                 "    .may_throw = %" PRIu64 ", .contract = {%" PRIu64 "U, %" PRIu64 "U, %" PRIu64
-                 ", %" PRIu64 "U, %" PRIu64 "U, %" PRIu64 ", %" PRIu64 "}};\n",
-                 target->may_throw, terms->request_min, terms->request_max, terms->assumptions,
-                 terms->fixed_address, terms->fixed_size, terms->pins_config, terms->config);
+                 "    .may_throw = %" PRIu64 ", .habits = %" PRIu64 ", .contract = {%" PRIu64
+                 "U, %" PRIu64 "U, %" PRIu64 ", %" PRIu64 "U, %" PRIu64 "U, %" PRIu64 ", %" PRIu64
+                 "}};\n",
+                 target->may_throw, target->habits, terms->request_min, terms->request_max,
+                 terms->assumptions, terms->fixed_address, terms->fixed_size, terms->pins_config,
+                 terms->config);
     bytes_printf(out,
                  "const run_options allocfuzz_options = {.checks = %" PRIu32 ", .hang_ms = %" PRIu64
                  ", .memory_bytes = %" PRIu64 "U,\n"

@@ -30,6 +30,7 @@ static uint64_t extremes_in(const trace *program, const verdict *found) {
         (heap->memory != 0 || found->was_refused_memory ? EXTREME_REFUSAL : 0) |
         (heap->arena != 0 && heap->arena < LEAST_ORDINARY_ARENA ? EXTREME_TINY_ARENA : 0) |
         (heap->offset != 0 ? EXTREME_ODD_ARENA : 0) |
+        (heap->system.page_step != 0 ? EXTREME_LARGE_PAGES : 0) |
         (found->kind == FINDING_MISALIGNED ? EXTREME_FULL_ALIGNMENT & extremes_to_waive(found) : 0);
     uint64_t assigned = 0; /* a bit for each of the first slots that has been given a block */
     for (size_t i = 0; i < program->ops.count; i++) {
@@ -106,6 +107,10 @@ void extremes_advice(const replayer *judge, const trace *program, const verdict 
          "ALLOCFUZZ_NO_NULL_FREE"},
         {EXTREME_NULL_REALLOC, "a realloc of NULL", "that is not allowed",
          "--assume no-null-realloc", "ALLOCFUZZ_NO_NULL_REALLOC"},
+        {EXTREME_LARGE_PAGES,
+         format("pages of %zu KiB, as many ARM machines have",
+                trace_page_size(&program->heap.system) >> 10),
+         "it is not meant for those", "--assume small-pages", "ALLOCFUZZ_SMALL_PAGES"},
         {EXTREME_TINY_ARENA, "a tiny arena", "it documents a least size", NULL, "arena_min"},
         {EXTREME_ODD_ARENA,
          format("an arena that starts %s past a page boundary",

@@ -82,6 +82,25 @@ static void set_regions(trace *to, const number *self, uint64_t value) {
     (void)self, to->heap.extra_regions = (uint32_t)value;
 }
 
+static void set_system(trace *to, const number *self, uint64_t value) {
+    (void)self, to->heap.system = trace_system_unpack(value);
+}
+
+static void simplify_system(shrinker *self) {
+    number packed = {set_system, 0, trace_system_pack(&self->best.heap.system)};
+    if (packed.value == 0 || try_value(self, &packed, 0)) {
+        return;
+    }
+    const trace_system parts[] = {
+        {.reclaim = UINT32_MAX}, {.page_step = 3}, {.align_power = 31}, {.huge_pages = 1}};
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        try_value(self, &packed, packed.value & ~trace_system_pack(&parts[i]));
+    }
+    if (self->best.heap.system.reclaim != 0) {
+        try_value(self, &packed, packed.value | trace_system_pack(&parts[0]));
+    }
+}
+
 static void clear_bits(shrinker *self, number *place) {
     for (unsigned width = 32; width > 0 && place->value != 0; width /= width > 8 ? 4 : 8) {
         for (unsigned shift = 0; shift < 32; shift += width) {
@@ -95,6 +114,7 @@ void simplify_heap(shrinker *self) {
     clear_bits(self, &(number){set_ignore, 0, heap.ignore});
     clear_bits(self, &(number){set_config, 0, heap.config});
     try_value(self, &(number){set_memory, 0, heap.memory}, 0);
+    simplify_system(self);
     bisect(self, &(number){set_regions, 0, heap.extra_regions}, 0);
     number offset = {set_offset, 0, heap.offset};
     if (!try_value(self, &offset, 0)) {

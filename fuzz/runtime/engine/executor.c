@@ -25,16 +25,22 @@ static void serve(sandbox_link link, void *unused) {
     sandbox_serve(link);
 }
 
+static void start_sandbox(isolation how) {
+    isolated = how;
+    if (!sandbox_start(&box, serve, NULL)) {
+        give_up("cannot start a process to run the target in");
+    }
+}
+
 void executor_init(target_description *description) {
     target_describe(description);
     if (description->problem[0] != '\0') {
         give_up(description->problem);
     }
-    isolated = description->isolation;
-    if (isolated == ISOLATION_RESET) {
+    if (description->isolation == ISOLATION_RESET) {
         target_prepare();
-    } else if (!sandbox_start(&box, serve, NULL)) {
-        give_up("cannot start a process to run the target in");
+    } else {
+        start_sandbox(description->isolation);
     }
 }
 
@@ -60,13 +66,19 @@ void executor_run(const trace *program, const run_options *options, const run_ho
     latest = program;
     if (isolated == ISOLATION_RESET) {
         target_run(program, options, hooks, result);
+        /* A process that has taken shortcuts is about to make way for one that does not. */
+        if (result->totals.left_state && !options->takes_shortcuts) {
+            start_sandbox(ISOLATION_PROCESS);
+        }
         return;
     }
+    run_options plain = *options;
+    plain.takes_shortcuts = false;
     /* An engine may have forked this process anew, and then it knows nothing of the batch so far.
      */
     const bool fresh = alone || batch.ops.count == 0 || batch.ops.count > BATCH_OPS ||
                        batch_bulk_calls > BATCH_BULK_CALLS;
-    if (!sandbox_ask(&box, program, options, SANDBOX_COVERAGE | (fresh ? SANDBOX_FRESH : 0))) {
+    if (!sandbox_ask(&box, program, &plain, SANDBOX_COVERAGE | (fresh ? SANDBOX_FRESH : 0))) {
         give_up("the process that runs the target is gone");
     }
     *result = box.channel->result;

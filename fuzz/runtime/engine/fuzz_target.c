@@ -13,6 +13,7 @@
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <time.h>
+#include <unistd.h>
 
 void __sanitizer_print_stack_trace(void) __attribute__((weak));
 
@@ -89,7 +90,7 @@ static void explain_and_abort(const verdict *found, const trace *running) {
 
 static void run_under_control_file(const uint8_t *data, size_t size, trace *program,
                                    run_hooks *hooks) {
-    static bool adopted;
+    static bool adopted, has_taken_shortcuts;
     if (!adopted) {
         /* AFL++ stops its child between runs, and a stopped orphan would stay for ever. */
         prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -102,6 +103,9 @@ static void run_under_control_file(const uint8_t *data, size_t size, trace *prog
         shared->input_size = 0;
     }
     const volatile control_file *const orders = shared;
+    if (has_taken_shortcuts && !orders->options.takes_shortcuts) {
+        _exit(0); /* there is no way back from them, so another process takes over */
+    }
     const bool is_late = shared->time_limit_ns != 0 &&
                          shared->latest_run_ns > shared->first_run_ns + shared->time_limit_ns;
     while (is_late || orders->paused ||
@@ -116,6 +120,7 @@ static void run_under_control_file(const uint8_t *data, size_t size, trace *prog
         shared->first_run_ns = control_now_ns();
     }
     control_begin_input(shared, data, size);
+    has_taken_shortcuts = has_taken_shortcuts || orders->options.takes_shortcuts;
 
     run_and_keep_going(shared, program, hooks);
     shared->input_size = 0;
@@ -142,9 +147,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         is_mutant = false;
         hooks.on_failure = explain_and_abort;
         executor_run(&program, &options, &hooks, false, &result);
-        if (result.totals.abandoned != 0) {
-            profile->abandoned[(result.totals.abandoned - 1) % OP_KIND_COUNT]++;
-        }
+        profile_learn(profile, &result.totals);
     }
     features[0] = 1; /* both engines take an input that covers nothing for a broken target */
     if (under_afl()) {

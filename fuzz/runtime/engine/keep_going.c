@@ -81,6 +81,9 @@ static void run_once(control_file *shared, trace *program, const run_hooks *hook
     if (found->kind == FINDING_HANG && found->op_index < program->ops.count) {
         classes[class_of(&program->ops.items[found->op_index])].hangs++;
     }
+    if (result->totals.outgrew_shortcuts || result->totals.left_state) {
+        shared->options.takes_shortcuts = false;
+    }
     control_count(shared, result);
 }
 

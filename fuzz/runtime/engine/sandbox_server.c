@@ -147,8 +147,8 @@ static bool must_retire(void) {
     const bool is_wild =
         kind == FINDING_CRASH && (found->at_fault.size != 0 || !verdict_has_place(found));
     if (target_isolation() == ISOLATION_PROCESS || is_wild || kind == FINDING_HANG ||
-        channel->result.totals.abandoned || (channel->flags & SANDBOX_LOG) ||
-        channel->options.asked.kind != INQUIRY_NONE) {
+        channel->result.totals.abandoned || channel->result.totals.left_state ||
+        (channel->flags & SANDBOX_LOG) || channel->options.asked.kind != INQUIRY_NONE) {
         return true;
     }
     return target_isolation() == ISOLATION_BATCH &&

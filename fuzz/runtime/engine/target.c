@@ -132,6 +132,10 @@ static uint32_t kinds_of(const allocfuzz_adapter *adapter) {
     uint32_t kinds = 0;
     for (op_kind kind = 0; kind < OP_KIND_COUNT; kind++) {
         const bool frees = kind == OP_CYCLE || kind == OP_FREE_ALL;
+        if (kind == OP_SLEEP) {
+            kinds |= image_build_facts()->habits & HABIT_READS_CLOCK ? 1U << kind : 0;
+            continue;
+        }
         const trace_op plain = {.size = 1, .extra = 1, .kind = frees ? OP_FREE : kind};
         kinds |= (uint32_t)(adapter_entry(adapter, &plain, &(block_info){0}) != ENTRY_COUNT)
                  << kind;
@@ -158,6 +162,11 @@ static uint32_t flags_of(const allocfuzz_adapter *adapter) {
            (adapter->assumptions & ALLOCFUZZ_OS_NEVER_REFUSES ? PROFILE_NO_REFUSALS : 0) |
            (adapter->promises & ALLOCFUZZ_REUSES_FREED ? PROFILE_REUSES_FREED : 0) |
            (from_os && !facts->never_asks_os ? PROFILE_SIMULATED_OS : 0) |
+           (from_os && (facts->habits & HABIT_MAPS) ? PROFILE_MAPS : 0) |
+           (from_os && (facts->habits & HABIT_ASKS_PAGE_SIZE) &&
+                    !(adapter->assumptions & ALLOCFUZZ_SMALL_PAGES)
+                ? PROFILE_LARGE_PAGES
+                : 0) |
            (adapter->memory == ALLOCFUZZ_MEMORY_PROCESS || (from_os && facts->foreign_memory)
                 ? PROFILE_REAL_OS
                 : 0) |
@@ -210,6 +219,7 @@ void target_describe(target_description *out) {
             allocfuzz_target.usable_size != NULL && allocfuzz_target.release_aligned == NULL,
         .arena_alignment = allocfuzz_target.arena_alignment,
         .may_throw = image_build_facts()->may_throw,
+        .habits = image_build_facts()->habits,
         .has_check = allocfuzz_target.check != NULL,
         .has_walk = allocfuzz_target.walk != NULL,
     };

@@ -20,7 +20,8 @@ static uint64_t bytes_of(const trace_op *op) {
 static uint64_t reach(const maker *self) {
     const uint64_t memory = self->subject->heap.memory;
     if (self->profile->flags & PROFILE_SIMULATED_OS) {
-        return max_of(memory != 0 ? memory : 16 * GIB, self->profile->static_bytes);
+        return max_of(max_of(memory != 0 ? memory : 16 * GIB, self->profile->static_bytes),
+                      self->profile->reserve_bytes);
     }
     return self->profile->flags & PROFILE_REAL_OS ? VAST_TO : maker_capacity(self);
 }
@@ -37,8 +38,9 @@ static uint64_t cost_of(const maker *self, uint64_t most_bytes, const trace_op *
     }
     uint64_t calls = 1 + (uint64_t)op->again;
     if (op->kind == OP_FILL) {
-        const uint64_t room =
-            op->os == OS_FAIL ? max_of(maker_capacity(self), 16 * KIB) : most_bytes;
+        const uint64_t room = op->os == OS_FAIL ? max_of(max_of(maker_capacity(self), 16 * KIB),
+                                                         self->profile->reserve_bytes)
+                                                : most_bytes;
         calls = min_of(TRACE_FILL_CALLS, room / (min_of(bytes, GIB) + 16)) + bit_width(bytes);
     } else if (op->kind != OP_CYCLE && op->kind != OP_REALLOC && op->kind != OP_CUSTOM) {
         calls = min_of(calls, 1 + most_bytes / (bytes_of(op) + 8));

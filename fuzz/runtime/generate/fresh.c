@@ -1,8 +1,8 @@
-/* Whole new traces. Most are a plain mix. A mix seldom stumbles on a crowd of blocks, on megabytes
- * or on a heap full of holes, so some traces are made for each. */
+/* Whole new traces. Most are a plain mix. A mix seldom stumbles on a crowd of blocks, on megabytes,
+ * on a heap full of holes or on several rare features at once, so some traces are made for each. */
 #include "fuzz/runtime/generate/maker.h"
 
-enum { SPECIAL_ODDS = 14, LEAST_CROWD = 256 };
+enum { SPECIAL_ODDS = 17, LEAST_CROWD = 256 };
 
 static void make_mix(maker *self) {
     maker_insert(self, 0, 1 + below(self, (uint64_t)8 << below(self, 5)));
@@ -101,11 +101,82 @@ static void make_full_heap(maker *self) {
     append_few(self, 12);
 }
 
+static bool can_make(const maker *self, op_kind kind) {
+    return self->profile->kinds >> kind & 1;
+}
+
+static void append_request(maker *self, op_kind kind, uint32_t source, uint64_t size) {
+    static const uint8_t least_powers[] = {4, 12, 20};
+    trace_op op = {size,
+                   1,
+                   1,
+                   source,
+                   .kind = can_make(self, kind) ? kind : OP_MALLOC,
+                   .thread = (uint8_t)self->thread};
+    if (op.kind == OP_ALIGNED) {
+        op.extra =
+            (uint64_t)1 << (least_powers[below(self, COUNT_OF(least_powers))] + below(self, 7));
+    }
+    trace_normalise_op(&op);
+    LIST_PUSH(&self->subject->ops, op);
+}
+
+/* Appends what becomes of the block, and returns its new size. */
+static uint64_t append_fate(maker *self, uint64_t size) {
+    const uint64_t sizes[] = {size + 1 + rng_scaled(&self->random, size / 4),
+                              size + size / 4 + 1 + below(self, 2 * size),
+                              size - rng_scaled(&self->random, size - 1)};
+    const uint64_t choice = below(self, COUNT_OF(sizes) + 2);
+    if (choice < COUNT_OF(sizes)) {
+        append_request(self, OP_REALLOC, 1, sizes[choice]);
+        return sizes[choice];
+    }
+    LIST_PUSH(&self->subject->ops,
+              (trace_op){.kind = OP_FREE,
+                         .slot = 1,
+                         .thread = (uint8_t)self->thread,
+                         .extra = (self->profile->flags & PROFILE_SIZED_FREE) && one_in(self, 2)});
+    size = one_in(self, 2) ? size : size - below(self, size / 2);
+    append_request(self, one_in(self, 2) ? OP_CALLOC : OP_MALLOC, TRACE_NULL, size);
+    return size;
+}
+
+/* The life of one block, in which its origin, its size, each thing that becomes of it and the
+ * circumstances are chosen evenly and apart. A mix has each of them, but seldom the rare together.
+ */
+static void make_life(maker *self) {
+    static const op_kind origins[] = {OP_MALLOC,  OP_CALLOC,  OP_REALLOC,
+                                      OP_ALIGNED, OP_ALIGNED, OP_ALIGNED};
+    const unsigned flags = self->profile->flags;
+    const uint64_t scale = (uint64_t)8 << below(self, 21);
+    uint64_t size =
+        one_in(self, 3) ? max_of(make_nearby(self, scale), 1) : scale + below(self, scale);
+    make_room(self, 8 * size);
+    self->budget = UINT32_MAX;
+    self->repeat_odds = self->kind_weights[OP_FILL] = self->kind_weights[OP_CYCLE] = 0;
+    append_request(self, origins[below(self, COUNT_OF(origins))], TRACE_NULL, size);
+    for (uint64_t fates = 1 + below(self, 3); fates > 0 && size < 32 * MIB; fates--) {
+        if (can_make(self, OP_SLEEP) && one_in(self, 4)) {
+            trace_op pause = {.kind = OP_SLEEP};
+            make_arguments(self, &pause);
+            LIST_PUSH(&self->subject->ops, pause);
+        }
+        self->thread ^= (flags & PROFILE_THREADS) && one_in(self, 4);
+        const size_t first = self->subject->ops.count;
+        size = append_fate(self, size);
+        if ((flags & PROFILE_SIMULATED_OS) && one_in(self, 3)) {
+            self->subject->ops.items[first + below(self, self->subject->ops.count - first)].os =
+                (uint8_t)make_event(self);
+        }
+    }
+}
+
 void generate_trace(trace *self, const target_profile *profile, uint64_t seed) {
     trace_clear(self);
     maker state = maker_for(self, profile, seed);
     make_heap(&state, true);
-    static void (*const special[])(maker *) = {make_crowd, make_giants, make_holes, make_holes};
+    static void (*const special[])(maker *) = {make_crowd, make_giants, make_holes, make_holes,
+                                               make_life,  make_life,   make_life};
     const uint64_t choice = below(&state, SPECIAL_ODDS);
     const bool fills = choice == COUNT_OF(special) && (profile->flags & PROFILE_REUSES_FREED);
     (choice < COUNT_OF(special) ? special[choice] : fills ? make_full_heap : make_mix)(&state);

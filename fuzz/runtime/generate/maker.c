@@ -6,7 +6,7 @@ static const unsigned KIND_WEIGHTS[OP_KIND_COUNT] = {
     [OP_ALIGNED] = 24,    [OP_CYCLE] = 4,          [OP_FILL] = 3,         [OP_FREE_ALL] = 6,
     [OP_CUSTOM] = 12,     [OP_RESET] = 8,          [OP_MARK] = 24,        [OP_REWIND] = 20,
     [OP_ADD_REGION] = 10, [OP_EXTEND_REGION] = 16, [OP_CREATE_HEAP] = 20, [OP_DESTROY_HEAP] = 8,
-    [OP_DELETE_HEAP] = 8,
+    [OP_DELETE_HEAP] = 8, [OP_SLEEP] = 16,
 };
 
 static const unsigned SIZE_WEIGHTS[SIZES_COUNT] = {
@@ -243,6 +243,25 @@ static uint64_t make_memory(maker *self) {
     return one_in(self, 8) ? 1 + rng_scaled(&self->random, MIB) : 32 * MIB;
 }
 
+static trace_system make_system(maker *self) {
+    trace_system system = {0};
+    if ((self->profile->flags & PROFILE_LARGE_PAGES) && one_in(self, 12)) {
+        system.page_step = (uint8_t)(1 + below(self, 2));
+    }
+    if ((self->profile->flags & PROFILE_MAPS) && one_in(self, 6)) {
+        const uint8_t any =
+            (uint8_t)(TRACE_LEAST_ALIGN_POWER +
+                      below(self, TRACE_MOST_ALIGN_POWER - TRACE_LEAST_ALIGN_POWER + 1));
+        const uint8_t powers[] = {0, 21, TRACE_MOST_ALIGN_POWER, any};
+        const uint32_t bits = (uint32_t)rng_next(&self->random);
+        const uint32_t reclaimed[] = {0, UINT32_MAX, bits, 1U << bits % 32};
+        system.align_power = powers[below(self, COUNT_OF(powers))];
+        system.reclaim = reclaimed[below(self, COUNT_OF(reclaimed))];
+        system.huge_pages = one_in(self, 2);
+    }
+    return system;
+}
+
 void make_heap(maker *self, bool all) {
     const target_profile *const profile = self->profile;
     trace_heap *const heap = &self->subject->heap;
@@ -258,5 +277,8 @@ void make_heap(maker *self, bool all) {
     }
     if ((profile->flags & PROFILE_SIMULATED_OS) && (all || one_in(self, 3))) {
         heap->memory = make_memory(self);
+    }
+    if ((profile->flags & (PROFILE_MAPS | PROFILE_LARGE_PAGES)) && (all || one_in(self, 2))) {
+        heap->system = make_system(self);
     }
 }

@@ -255,6 +255,9 @@ void make_arguments(maker *self, trace_op *op) {
     case OP_MARK:
     case OP_REWIND:
         break;
+    case OP_SLEEP: /* delays run from a millisecond to minutes */
+        op->extra = 1 + rng_scaled(&self->random, MIB);
+        break;
     case OP_CUSTOM:
         make_custom(self, op);
         break;

@@ -18,13 +18,14 @@ static bool open_arena(uintptr_t from, uintptr_t start, uintptr_t end) {
     if (!space_protect(from, end + GUARD_BYTES, READ_WRITE)) {
         return false;
     }
+    os_grant("arena", (grant){start, end, latest_arena, arena_count, GRANT_ARENA, READ_WRITE});
     os_dirty(from, end + GUARD_BYTES);
-    if (space.arena_start <= start) {
-        space_close_warm(from, end + GUARD_BYTES);
-        shadow_allow(start, end);
+    if (space.arena_start <= start || space.is_cached) {
+        space_poison(from, start);
+        space_poison(end, end + GUARD_BYTES);
+        space_protect(start, end, READ_WRITE);
     }
     os_set_guard(2 * arena_count, end, GUARD_BYTES);
-    os_grant("arena", (grant){start, end, latest_arena, arena_count, GRANT_ARENA, READ_WRITE});
     next_free = end + space.page;
     return true;
 }
@@ -70,7 +71,7 @@ void os_retract_region(void *start, size_t size, size_t more) {
         return;
     }
     /* Where no poison fences it, closed pages do, and the guard may reach into the first. */
-    const bool is_poisoned = shadow_present && end >= space.arena_start;
+    const bool is_poisoned = (shadow_present && end >= space.arena_start) || space.is_cached;
     const bool is_open = is_poisoned || space_protect(end, end + GUARD_BYTES, READ_WRITE);
     if (is_open) {
         os_dirty(end, end + GUARD_BYTES);

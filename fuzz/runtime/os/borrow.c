@@ -9,7 +9,7 @@
 
 enum { MALLOC_ALIGNMENT = 16, BOOKKEEPING_BYTES = 1 << 20 };
 
-void *allocfuzz_aligned_alloc(size_t alignment, size_t size) {
+static void *borrow(size_t alignment, size_t size, uint16_t traits) {
     if (!is_power_of_two(alignment)) {
         errno = EINVAL;
         return NULL;
@@ -20,18 +20,26 @@ void *allocfuzz_aligned_alloc(size_t alignment, size_t size) {
     if (!(os_current->spares_malloc && padded <= BOOKKEEPING_BYTES) && !os_admit(padded)) {
         return NULL;
     }
-    const uintptr_t pages =
-        padded < PTRDIFF_MAX ? placement_find(round_up((size_t)padded, space.page)) : 0;
+    const uintptr_t pages = padded < PTRDIFF_MAX ? placement_find((size_t)padded, space.page) : 0;
     /* An odd multiple, so that the block is no more aligned than was asked. */
     const uintptr_t start = round_up(pages, alignment) | alignment;
     if (pages == 0 || !space_protect(start, start + size, READ_WRITE)) {
         os_refuse();
         return NULL;
     }
+    os_grant("malloc", (grant){start, start + size, start, ++os_now.ordinal, GRANT_BORROWED,
+                               READ_WRITE, traits});
     os_dirty(start, start + size);
-    os_grant("malloc", (grant){start, start + size, start, placement_next_ordinal(), GRANT_BORROWED,
-                               READ_WRITE});
     return (void *)start;
+}
+
+void *allocfuzz_aligned_alloc(size_t alignment, size_t size) {
+    return borrow(alignment, size, 0);
+}
+
+void *os_borrow_by_new(size_t alignment, size_t size) {
+
+    return borrow(alignment, size, TRAIT_FROM_NEW);
 }
 
 void *allocfuzz_malloc(size_t size) {
@@ -73,15 +81,19 @@ size_t allocfuzz_malloc_usable_size(void *block) {
                                          : malloc_usable_size(block);
 }
 
-void allocfuzz_free(void *block) {
+void os_give_back(const char *call, void *block) {
     const uintptr_t start = (uintptr_t)block;
     if (!space_holds(start)) {
         free(block);
         return;
     }
-    const size_t size = borrowed_size("free", block);
+    const size_t size = borrowed_size(call, block);
     os_take_back("free", start, start + size);
     space_close(round_down(start, space.page), start + 1); /* its first page was its own too */
+}
+
+void allocfuzz_free(void *block) {
+    os_give_back("free", block);
 }
 
 void *allocfuzz_realloc(void *block, size_t size) {
@@ -94,7 +106,7 @@ void *allocfuzz_realloc(void *block, size_t size) {
     const size_t old_size = borrowed_size("realloc", block);
     void *const moved = size != 0 ? allocfuzz_malloc(size) : NULL;
     if (moved != NULL) {
-        raw_memmove(moved, block, (size_t)min_of(old_size, size));
+        bulk_move((uintptr_t)moved, (uintptr_t)block, (size_t)min_of(old_size, size));
     }
     if (moved != NULL || size == 0) {
         allocfuzz_free(block);
@@ -113,17 +125,20 @@ void *allocfuzz_memalign(size_t alignment, size_t size) {
 }
 
 void *allocfuzz_valloc(size_t size) {
-    return allocfuzz_aligned_alloc(space.page, size);
+    return allocfuzz_aligned_alloc(os_now.page, size);
 }
 
 void *allocfuzz_pvalloc(size_t size) {
-    return allocfuzz_valloc((size_t)max_of(round_up(size, space.page), size));
+    return allocfuzz_valloc((size_t)max_of(whole_pages(size), size));
 }
 
 char *allocfuzz_strndup(const char *text, size_t most) {
     const size_t length = strnlen(text, most);
     char *const copy = allocfuzz_calloc(length + 1, 1);
-    return copy != NULL ? raw_memmove(copy, text, length) : NULL;
+    if (copy != NULL) {
+        bulk_move((uintptr_t)copy, (uintptr_t)text, length);
+    }
+    return copy;
 }
 
 char *allocfuzz_strdup(const char *text) {
@@ -141,7 +156,7 @@ ssize_t allocfuzz_getdelim(char **line, size_t *room, int delimiter, FILE *strea
         length = larger != NULL ? length : -1;
     }
     if (length >= 0) {
-        raw_memmove(*line, read, (size_t)length + 1);
+        bulk_move((uintptr_t)*line, (uintptr_t)read, (size_t)length + 1);
     }
     free(read);
     return length;

@@ -3,13 +3,6 @@
 
 enum { BREAK_GAP_PAGES = 3, ODD_GAP_BYTES = 4133 };
 
-static uintptr_t program_break;
-static uintptr_t floor_of_own; /* the end of the latest gap */
-
-void break_reset(void) {
-    program_break = floor_of_own = space.break_start;
-}
-
 static size_t page_tail(uintptr_t address) {
     return round_up(address, space.page) - address;
 }
@@ -18,15 +11,16 @@ static void open_gap(void) {
     if (os_current->event != OS_GAP && os_current->event != OS_ODD_GAP) {
         return;
     }
-    const size_t gap = os_current->event == OS_GAP ? BREAK_GAP_PAGES * space.page : ODD_GAP_BYTES;
-    if (!os_current->break_moved && gap + space.page < space.break_end - program_break) {
+    const size_t gap = os_current->event == OS_GAP ? BREAK_GAP_PAGES * os_now.page : ODD_GAP_BYTES;
+    if (!os_current->break_moved && gap + space.page < space.break_end - os_now.program_break) {
         os_current->break_moved = true;
-        program_break += gap;
-        floor_of_own = program_break;
+        os_now.program_break += gap;
+        os_now.floor_of_own = os_now.program_break;
         /* The page that the break now lies in exists, though none of it is the allocator's. */
-        if (page_tail(program_break) != 0) {
-            space_open_fresh(round_down(program_break, space.page), program_break);
-            space_close_warm(round_down(program_break, space.page), program_break);
+        if (page_tail(os_now.program_break) != 0) {
+            space_open_fresh(round_down(os_now.program_break, space.page), os_now.program_break,
+                             READ_WRITE);
+            space_poison(round_down(os_now.program_break, space.page), os_now.program_break);
         }
     }
 }
@@ -35,28 +29,45 @@ static bool grow(const char *call, size_t bytes) {
     if (!os_admit(bytes)) {
         return false;
     }
-    if (bytes > space.break_end - space.page - program_break ||
-        !space_open_fresh(program_break, program_break + bytes)) {
+    if (bytes > space.break_end - os_now.page - os_now.program_break) {
         os_refuse();
         return false;
     }
-    os_grant(call, (grant){program_break, program_break + bytes, space.break_start, 1, GRANT_BREAK,
-                           READ_WRITE});
-    program_break += bytes;
+    const uintptr_t end = os_now.program_break + bytes;
+    /* The rest of the last page stays as the allocator has made it. */
+    const grant *const last = grants_at(os_now.program_break - 1);
+    if (last != NULL && (last->asked != READ_WRITE || last->traits != 0)) {
+        grant rest = *last;
+        rest.start = os_now.program_break;
+        rest.end = os_now.program_break = (uintptr_t)min_of(end, whole_pages(rest.start));
+        if (rest.start != rest.end) {
+            space_protect(rest.start, rest.end, grant_access(&rest));
+            os_grant(call, rest);
+        }
+    }
+    if (os_now.program_break != end && !space_open_fresh(os_now.program_break, end, READ_WRITE)) {
+        os_refuse();
+        return false;
+    }
+    if (os_now.program_break != end) {
+        os_grant(call,
+                 (grant){os_now.program_break, end, space.break_start, 1, GRANT_BREAK, READ_WRITE});
+    }
+    os_now.program_break = end;
     return true;
 }
 
 static bool shrink(const char *call, size_t bytes) {
-    if (bytes > program_break - space.break_start) {
+    if (bytes > os_now.program_break - space.break_start) {
         errno = ENOMEM;
         return false;
     }
-    if (!grants_cover(program_break - bytes, bytes, GRANT_BREAK, PROT_NONE)) {
-        os_misuse(call, program_break - bytes, bytes,
+    if (!grants_cover(os_now.program_break - bytes, bytes, GRANT_BREAK, PROT_NONE)) {
+        os_misuse(call, os_now.program_break - bytes, bytes,
                   "it lowers the break over someone else's memory");
     }
-    os_take_back(call, program_break - bytes, program_break);
-    program_break -= bytes;
+    os_take_back(call, os_now.program_break - bytes, os_now.program_break);
+    os_now.program_break -= bytes;
     return true;
 }
 
@@ -67,13 +78,16 @@ static bool move_break(const char *call, bool up, size_t bytes) {
     if (!(up ? grow(call, bytes) : shrink(call, bytes))) {
         return false;
     }
-    os_set_guard(BREAK_GUARD, program_break, (size_t)min_of(page_tail(program_break), GUARD_BYTES));
+    const grant *const last = grants_at(os_now.program_break - 1);
+    const bool is_readable = last == NULL || grant_access(last) != PROT_NONE;
+    os_set_guard(BREAK_GUARD, os_now.program_break,
+                 is_readable ? (size_t)min_of(page_tail(os_now.program_break), GUARD_BYTES) : 0);
     return true;
 }
 
 void *allocfuzz_sbrk(intptr_t increment) {
     open_gap();
-    const uintptr_t before = program_break;
+    const uintptr_t before = os_now.program_break;
     const size_t bytes = increment < 0 ? 0 - (size_t)increment : (size_t)increment;
     return move_break("sbrk", increment > 0, bytes) ? (void *)before : (void *)-1;
 }
@@ -82,15 +96,17 @@ int allocfuzz_brk(void *address) {
     /* No gap opens here: brk is only safe after sbrk(0), or for the break's sole user. */
     os_current->break_moved = true;
     const uintptr_t wanted = (uintptr_t)address;
-    const bool up = wanted > program_break;
-    return move_break("brk", up, up ? wanted - program_break : program_break - wanted) ? 0 : -1;
+    const bool up = wanted > os_now.program_break;
+    return move_break("brk", up, up ? wanted - os_now.program_break : os_now.program_break - wanted)
+               ? 0
+               : -1;
 }
 
 uint64_t os_returnable_bytes(void) {
     uint64_t bytes = 0;
     for (size_t i = 0; i < grants.list.count; i++) {
         const grant *const held = &grants.list.items[i];
-        const bool stranded = held->kind == GRANT_BREAK && held->end <= floor_of_own;
+        const bool stranded = held->kind == GRANT_BREAK && held->end <= os_now.floor_of_own;
         bytes += held->kind == GRANT_ARENA || held->kind == GRANT_OFFSETS || stranded
                      ? 0
                      : held->end - held->start;
@@ -99,5 +115,5 @@ uint64_t os_returnable_bytes(void) {
 }
 
 uintptr_t os_break(void) {
-    return program_break;
+    return os_now.program_break;
 }

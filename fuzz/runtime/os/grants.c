@@ -2,8 +2,6 @@
 
 #include "fuzz/runtime/os/shadow.h"
 
-#include <sys/mman.h>
-
 grant_ledger grants;
 
 size_t grants_index(uintptr_t address) {
@@ -47,7 +45,7 @@ bool grants_cover(uintptr_t start, size_t size, unsigned kinds, int protection) 
     for (size_t index = grants_index(start); index < grants.list.count; index++) {
         const grant *const next = &grants.list.items[index];
         if (next->start > start || !(next->kind & kinds) ||
-            (next->protection & protection) != protection) {
+            (grant_access(next) & protection) != protection) {
             return false;
         }
         if (size <= next->end - start) {
@@ -60,12 +58,18 @@ bool grants_cover(uintptr_t start, size_t size, unsigned kinds, int protection) 
 }
 
 static uint64_t writable_bytes(const grant *counted) {
-    return counted->protection & PROT_WRITE ? counted->end - counted->start : 0;
+    return grant_access(counted) & PROT_WRITE ? counted->end - counted->start : 0;
 }
 
 static void count_in(const grant *counted) {
     grants.bytes += writable_bytes(counted);
     grants.peak_bytes = max_of(grants.peak_bytes, grants.bytes);
+    grants.addresses += counted->end - counted->start;
+}
+
+static void count_out(const grant *counted) {
+    grants.bytes -= writable_bytes(counted);
+    grants.addresses -= counted->end - counted->start;
 }
 
 static void insert_at(size_t index, grant inserted) {
@@ -80,7 +84,7 @@ void grants_add(grant added) {
     grant *const below = index > 0 ? &grants.list.items[index - 1] : NULL;
     count_in(&added);
     if (below != NULL && below->end == added.start && below->origin == added.origin &&
-        below->protection == added.protection) {
+        below->asked == added.asked && below->traits == added.traits) {
         below->end = added.end;
     } else {
         insert_at(index, added);
@@ -106,20 +110,28 @@ void grants_remove(uintptr_t start, uintptr_t end) {
         return;
     }
     for (size_t index = first; index < last; index++) {
-        grants.bytes -= writable_bytes(&grants.list.items[index]);
+        count_out(&grants.list.items[index]);
     }
     raw_memmove(grants.list.items + first, grants.list.items + last,
                 (grants.list.count - last) * sizeof(grant));
     grants.list.count -= last - first;
 }
 
-void grants_protect(uintptr_t start, uintptr_t end, int protection) {
-    const size_t first = split_at(start);
-    const size_t last = split_at(end);
-    for (size_t index = first; index < last; index++) {
-        grant *const changed = &grants.list.items[index];
-        grants.bytes -= writable_bytes(changed);
-        changed->protection = (uint8_t)protection;
-        count_in(changed);
+void grants_change(const grant *piece) {
+    const size_t index = split_at(piece->start);
+    split_at(piece->end);
+    count_out(&grants.list.items[index]);
+    grants.list.items[index] = *piece;
+    count_in(piece);
+}
+
+bool grants_piece(uintptr_t start, uintptr_t end, grant *piece) {
+    const size_t index = start < end ? grants_index(start) : grants.list.count;
+    if (index == grants.list.count || grants.list.items[index].start >= end) {
+        return false;
     }
+    *piece = grants.list.items[index];
+    piece->start = (uintptr_t)max_of(piece->start, start);
+    piece->end = (uintptr_t)min_of(piece->end, end);
+    return true;
 }

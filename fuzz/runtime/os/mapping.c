@@ -1,343 +1,213 @@
-/* mmap and the calls that act on mappings. */
+/* mmap and munmap. */
 #include "fuzz/runtime/os/internal.h"
 
-#include <stdarg.h>
-#include <sys/syscall.h>
-#include <unistd.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 
-/* Changes made for real, outside the simulated range, which a reset must undo. */
+enum {
+    OUR_PAGES = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE,
+    ANY_PROTECTION = READ_WRITE | PROT_EXEC
+};
+
 typedef struct {
-    void *start;
-    size_t size;
-    bool mapped; /* else it is static data whose protection was changed */
-} outside_change;
+    int flags, file;
+    uint64_t offset;
+} backing;
 
-static LIST_OF(outside_change) outside;
+void mapping_require_room(const char *call, uintptr_t start, size_t size) {
+    if (pages_are_own(start, size)) {
+        os_require_no_live_block(call, start, start + size);
+    } else if (space_holds(start) ? !placement_is_free(start, size)
+                                  : grants_any_in(start, start + size)) {
+        os_misuse(call, start, size, "MAP_FIXED replaces memory that it did not map");
+    }
+}
 
-void mapping_reset(void) {
-    for (size_t i = 0; i < outside.count; i++) {
-        const outside_change *const change = &outside.items[i];
-        if (change->mapped) {
-            munmap(change->start, change->size);
-        } else {
-            mprotect(change->start, change->size, READ_WRITE);
+/* They keep their names, so that a message counts from where it did before. */
+static bool replace_own_pages(const grant *pages) {
+    FOR_EACH_PIECE(piece, pages->start, pages->end) {
+        if (!(pages->traits & TRAIT_BACKED) && (piece.traits & TRAIT_BACKED)) {
+            if (space_holds(piece.start)) {
+                space_restore(piece.start, round_up(piece.end, space.page));
+            } else {
+                mmap((void *)piece.start, piece.end - piece.start, PROT_NONE, OUR_PAGES | MAP_FIXED,
+                     -1, 0);
+            }
+            piece.asked = PROT_NONE;
+            piece.traits = 0;
+            grants_change(&piece);
+        }
+        if (!(pages->traits & TRAIT_BACKED)) {
+            pages_discard(&piece);
+        }
+        piece.asked = pages->asked;
+        piece.traits = pages->traits;
+        if (!pages_change(&piece)) {
+            return false;
         }
     }
-    outside.count = 0;
+    return true;
 }
 
-static int fail_with(int error) {
-    errno = error;
-    return -1;
+static bool map_outside(const grant *pages) {
+    void *const wanted = (void *)pages->start;
+    const size_t size = pages->end - pages->start;
+    void *const mapped =
+        mmap(wanted, size, grant_access(pages), OUR_PAGES | MAP_FIXED_NOREPLACE, -1, 0);
+    if (mapped != wanted && mapped != MAP_FAILED) { /* an emulator may take it as a hint */
+        munmap(mapped, size);
+        errno = EEXIST;
+    }
+    return mapped == wanted;
 }
 
-static void *fail_to_map(int error) {
-    errno = error;
-    return MAP_FAILED;
-}
-
-static void *refuse_to_map(void) {
-    os_refuse();
-    return MAP_FAILED;
-}
-
-/* 0 if that would wrap. */
-static size_t whole_pages(size_t size) {
-    return round_up(size, space.page);
-}
-
-static bool is_page_aligned(const void *address) {
-    return (uintptr_t)address % space.page == 0;
-}
-
-static int effective(int protection) {
-    return protection & PROT_WRITE ? READ_WRITE : protection & PROT_READ;
-}
-
-static bool is_free_range(uintptr_t start, size_t size) {
-    return start >= space.map_start && start < space.map_end && size <= space.map_end - start &&
-           !grants_any_in(start, start + size);
-}
-
-/* The break's last page belongs to it whole, as far as the calls on pages go. */
-static bool owns_pages(uintptr_t start, size_t size) {
-    return size != 0 && grants_cover(start, size - space.page + 1, GRANT_ANY, PROT_NONE);
-}
-
-static bool open_pages(const char *call, grant pages) {
-    if (space_holds(pages.start) && (!space_open_fresh(pages.start, pages.end) ||
-                                     (pages.protection != READ_WRITE &&
-                                      !space_protect(pages.start, pages.end, pages.protection)))) {
+bool mapping_put(const char *call, grant pages) {
+    const bool is_backed = pages.traits & TRAIT_BACKED;
+    if (pages_are_own(pages.start, pages.end - pages.start)) {
+        return replace_own_pages(&pages);
+    }
+    if (space_holds(pages.start) ? !(is_backed ? space_protect : space_open_fresh)(
+                                       pages.start, pages.end, pages_protection(&pages))
+                                 : !is_backed && !map_outside(&pages)) {
         return false;
     }
     os_grant(call, pages);
     return true;
 }
 
-static void *map_new(const char *call, uintptr_t start, size_t size, int protection) {
-    const grant pages = {start,         start + size,       start, placement_next_ordinal(),
-                         GRANT_MAPPING, (uint8_t)protection};
-    return start != 0 && open_pages(call, pages) ? (void *)start : refuse_to_map();
+/* The real kernel maps it, in the place that the simulation has chosen. */
+static bool put_backed(grant pages, const backing *source) {
+    const size_t size = pages.end - pages.start;
+    const bool is_reserved = space_holds(pages.start) || pages_are_own(pages.start, size);
+    const int flags = source->flags & ~(MAP_FIXED | MAP_FIXED_NOREPLACE | LINUX_MAP_LOW);
+    if (space.is_cached) {
+        os_owner->outgrows_cache();
+    }
+    if (!is_reserved && !map_outside(&(grant){pages.start, pages.end})) {
+        return false;
+    }
+    if (mmap64((void *)pages.start, size, pages.asked, flags | MAP_FIXED, source->file,
+               (off64_t)source->offset) != MAP_FAILED) {
+        return mapping_put("mmap", pages);
+    }
+    if (!is_reserved) {
+        munmap((void *)pages.start, size);
+    }
+    return false;
 }
 
-/* For addresses that the allocator dictates, and that the simulated range does not hold. */
-static void *map_outside(void *address, size_t size, int protection, int flags) {
-    void *const mapped =
-        mmap(address, size, protection, flags | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (mapped == MAP_FAILED) {
-        return refuse_to_map();
+/* Sets the traits that the flags ask for. Returns errno, or 0. */
+static int read_mapping_flags(const backing *source, uint16_t *traits) {
+    const int flags = source->flags, type = flags & MAP_TYPE;
+    const unsigned huge_power = (unsigned)flags >> LINUX_MAP_HUGE_SHIFT;
+    struct stat64 status = {0};
+    if (!(flags & MAP_ANONYMOUS) && fstat64(source->file, &status) != 0) {
+        return EBADF;
     }
-    LIST_PUSH(&outside, (outside_change){mapped, size, true});
-    return map_new("mmap", (uintptr_t)mapped, size, protection);
+    const bool is_file =
+        !(flags & MAP_ANONYMOUS) &&
+        !(S_ISCHR(status.st_mode) && status.st_rdev == makedev(1, 5) /* /dev/zero */);
+    const bool is_shared = type == MAP_SHARED || type == MAP_SHARED_VALIDATE;
+    const bool is_huge = (flags & MAP_HUGETLB) && !is_file;
+    *traits = (uint16_t)(((is_file || is_shared) && !is_huge ? TRAIT_BACKED : 0) |
+                         (is_shared ? TRAIT_SHARED : 0) | (flags & MAP_LOCKED ? TRAIT_LOCKED : 0) |
+                         (flags & MAP_STACK ? TRAIT_SHUNS_HUGE : 0) |
+                         (is_huge ? TRAIT_HUGE | (huge_power == 30 ? TRAIT_GIGANTIC : 0) : 0));
+    if (type == LINUX_MAP_DROPPABLE && !is_file) {
+        *traits |= TRAIT_DROPPABLE | TRAIT_WIPED_ON_FORK | TRAIT_NOT_DUMPED;
+        return flags & (MAP_LOCKED | MAP_HUGETLB | MAP_GROWSDOWN) ? EINVAL : 0;
+    }
+    return (type != MAP_PRIVATE && !is_shared) ||
+                   (is_huge && huge_power != 0 && huge_power != 21 && huge_power != 30)
+               ? EINVAL
+               : 0;
 }
 
-/* The guard after the break shares its page with granted bytes, and goes the way that page does. */
-static void lift_break_guard(uintptr_t start) {
-    if (start >= space.break_start && start < space.break_end) {
-        os_set_guard(BREAK_GUARD, start, 0);
+static uintptr_t choose_place(uintptr_t hint, size_t size, int flags, const grant *pages) {
+    if (flags & LINUX_MAP_LOW) {
+        return placement_find_low(size);
     }
+    const size_t unit = pages_unit(pages->traits);
+    hint = round_down(hint, unit);
+    if (os_current->event == OS_NORMAL && placement_is_free(hint, size)) {
+        return hint;
+    }
+    const uintptr_t start = placement_find(size, unit);
+    const bool commits = (pages->asked & PROT_WRITE) && !(flags & MAP_NORESERVE);
+    return start != 0 || commits || unit != os_now.page ? start : placement_find_vast(size);
 }
 
-static void set_protection(uintptr_t start, size_t size, int protection) {
-    lift_break_guard(start);
-    const grant *const last = grants_at(start + size - space.page);
-    const uintptr_t end =
-        last->kind == GRANT_MAPPING ? start + size : (uintptr_t)min_of(start + size, last->end);
-    if (space_holds(start)) {
-        space_protect(start, end, protection);
-    } else {
-        mprotect((void *)start, size, protection);
-    }
-    grants_protect(start, end, protection);
-}
-
-static void discard(uintptr_t start, size_t size) {
-    lift_break_guard(start);
-    if (space_holds(start)) {
-        space_discard(start, start + size);
-    } else if (os_owner->is_static(start, size)) {
-        raw_memset((void *)start, 0, size);
-    } else {
-        madvise((void *)start, size, MADV_DONTNEED);
-    }
-}
-
-static void *map_fixed(void *address, size_t size, int protection, bool replace) {
-    const uintptr_t start = (uintptr_t)address;
-    if (is_free_range(start, size)) {
-        return map_new("mmap", start, size, protection);
-    }
-    if (!replace && (space_holds(start) || grants_any_in(start, start + size))) {
-        return fail_to_map(EEXIST);
-    }
-    if (owns_pages(start, size)) {
-        os_require_no_live_block("mmap", start, start + size);
-        discard(start, size);
-        set_protection(start, size, protection);
-        return address;
-    }
-    if (space_holds(start)) {
-        os_misuse("mmap", start, size, "MAP_FIXED replaces memory that it did not map");
-    }
-    return map_outside(address, size, protection, MAP_FIXED_NOREPLACE);
-}
-
-void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file,
-                     size_t offset) {
+void *allocfuzz_mmap64(void *address, size_t size, int protection, int flags, int file,
+                       uint64_t offset) {
+    const backing source = {flags, file, offset};
     const bool fixed = flags & (MAP_FIXED | MAP_FIXED_NOREPLACE);
-    if (size == 0 || offset % space.page != 0 || (flags & MAP_TYPE) == 0 ||
-        (flags & MAP_TYPE) > MAP_SHARED_VALIDATE || (fixed && !is_page_aligned(address))) {
-        return fail_to_map(EINVAL);
+    grant pages = {(uintptr_t)address, .kind = GRANT_MAPPING, .asked = protection & ANY_PROTECTION};
+    const int error =
+        offset % os_now.page != 0 ? EINVAL : read_mapping_flags(&source, &pages.traits);
+    const size_t unit = pages_unit(pages.traits);
+    if (error != 0 || size == 0 || (fixed && pages.start % unit != 0)) {
+        return fail_to_map(error != 0 ? error : EINVAL);
     }
-    if (!(flags & MAP_ANONYMOUS) && file < 0) {
-        return fail_to_map(EBADF);
-    }
-    protection = effective(protection);
-    size = whole_pages(size);
+    size = round_up(size, unit);
     /* Mapping over one's own pages with no access is a way to give memory back. */
     const bool releases =
-        (flags & MAP_FIXED) && protection == PROT_NONE && owns_pages((uintptr_t)address, size);
+        (flags & MAP_FIXED) && pages.asked == PROT_NONE && pages_are_own(pages.start, size);
     os_current->releases += releases;
     if (!releases && !os_admit(protection & PROT_WRITE ? size : 0)) {
         return MAP_FAILED;
     }
-    if (flags & MAP_HUGETLB) { /* a machine need have no huge pages */
+    if ((pages.traits & TRAIT_HUGE) && !os_now.system.huge_pages) {
         os_decline();
         return MAP_FAILED;
     }
-    if (size == 0) {
-        return refuse_to_map();
+    pages.start = fixed || size == 0 ? pages.start : choose_place(pages.start, size, flags, &pages);
+    pages.end = pages.start + size;
+    if (pages.start == 0 || pages.end <= pages.start) {
+        os_refuse();
+        return MAP_FAILED;
     }
-    if (fixed) {
-        return map_fixed(address, size, protection, !(flags & MAP_FIXED_NOREPLACE));
+    if ((flags & MAP_FIXED_NOREPLACE) &&
+        (space_holds(pages.start) ? !placement_is_free(pages.start, size)
+                                  : grants_any_in(pages.start, pages.end))) {
+        return fail_to_map(EEXIST);
     }
-#ifdef MAP_32BIT
-    if ((flags & MAP_32BIT) && SIZE_MAX > UINT32_MAX) {
-        return map_outside(NULL, size, protection, MAP_32BIT);
+    if (pages_would_split(pages.start) || pages_would_split(pages.end)) {
+        return fail_to_map(EINVAL);
     }
-#endif
-    const uintptr_t hint = round_down((uintptr_t)address, space.page);
-    const bool follow_hint = os_current->event == OS_NORMAL && is_free_range(hint, size);
-    return map_new("mmap", follow_hint ? hint : placement_find(size), size, protection);
+    /* A file that is mapped again in place may hold the same bytes, as its blocks' patterns will
+     * show. */
+    if (!(pages.traits & TRAIT_BACKED) || !(pages.asked & PROT_WRITE) ||
+        !pages_are_own(pages.start, size)) {
+        mapping_require_room("mmap", pages.start, size);
+    }
+    pages.origin = pages.start;
+    pages.ordinal = pages_are_own(pages.start, size) ? 0 : ++os_now.ordinal;
+    if (pages.traits & TRAIT_BACKED ? put_backed(pages, &source) : mapping_put("mmap", pages)) {
+        return (void *)pages.start;
+    }
+    if (errno == ENOMEM || (errno == EEXIST && !(flags & MAP_FIXED_NOREPLACE))) {
+        os_refuse();
+    }
+    return MAP_FAILED;
 }
 
-static void require_mapping(const char *call, const void *address, size_t size) {
-    const uintptr_t start = (uintptr_t)address;
-    if (!is_page_aligned(address)) {
-        os_misuse(call, start, size, "the address is not the start of a page");
-    }
-    if (whole_pages(size) == 0 ||
-        !grants_cover(start, whole_pages(size), GRANT_MAPPING, PROT_NONE)) {
-        os_misuse(call, start, size, "that range includes pages that it has not mapped");
-    }
+void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file,
+                     size_t offset) {
+    return allocfuzz_mmap64(address, size, protection, flags, file, offset);
 }
 
 int allocfuzz_munmap(void *address, size_t size) {
+    const uintptr_t start = (uintptr_t)address;
     if (size == 0) {
         return fail_with(EINVAL);
     }
-    require_mapping("munmap", address, size);
-    os_take_back("munmap", (uintptr_t)address, (uintptr_t)address + whole_pages(size));
-    return 0;
-}
-
-/* Copies the pages that hold anything, so that a huge sparse mapping stays cheap. */
-static void move_pages(uintptr_t to, uintptr_t from, size_t size) {
-    const bool both_cold = from + size <= space.map_warm_start && to + size <= space.map_warm_start;
-    if (both_cold && space_holds(from) &&
-        mremap((void *)from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, (void *)to) != MAP_FAILED) {
-        return;
+    if (os_is_foreign(start)) {
+        return munmap(address, size);
     }
-    raw_memmove((void *)to, (const void *)from, size);
-}
-
-void *allocfuzz_mremap(void *address, size_t old_size, size_t new_size, int flags, ...) {
-    va_list arguments;
-    va_start(arguments, flags);
-    void *const wanted = flags & MREMAP_FIXED ? va_arg(arguments, void *) : NULL;
-    va_end(arguments);
-    if (old_size == 0 || whole_pages(new_size) == 0 || !is_page_aligned(wanted) ||
-        (flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED)) || flags == MREMAP_FIXED) {
-        return fail_to_map(EINVAL);
-    }
-    require_mapping("mremap", address, old_size);
-    const uintptr_t start = (uintptr_t)address;
-    old_size = whole_pages(old_size);
-    new_size = whole_pages(new_size);
-    if (new_size <= old_size && wanted == NULL) {
-        if (new_size < old_size) {
-            os_take_back("mremap", start + new_size, start + old_size);
-        }
-        return address;
-    }
-    if (new_size > old_size && !os_admit(new_size - old_size)) {
-        return MAP_FAILED;
-    }
-
-    grant more = *grants_at(start + old_size - 1);
-    more.start = start + old_size;
-    more.end = start + new_size;
-    /* Any event is a reason to move, and so is the loss of the unmapped page that follows. */
-    if (wanted == NULL && os_current->event == OS_NORMAL &&
-        is_free_range(more.start,
-                      (size_t)min_of(saturating_add(new_size - old_size, space.page), SIZE_MAX))) {
-        return open_pages("mremap", more) ? address : refuse_to_map();
-    }
-    if (!(flags & MREMAP_MAYMOVE)) {
-        os_decline();
-        return MAP_FAILED;
-    }
-    os_require_no_live_block("mremap", start, start + old_size);
-    void *const moved =
-        wanted != NULL ? map_fixed(wanted, new_size, more.protection, true)
-                       : map_new("mremap", placement_find(new_size), new_size, more.protection);
-    if (moved != MAP_FAILED) {
-        if (more.protection == READ_WRITE) {
-            move_pages((uintptr_t)moved, start, (size_t)min_of(old_size, new_size));
-        }
-        os_take_back("mremap", start, start + old_size);
-    }
-    return moved;
-}
-
-int allocfuzz_mprotect(void *address, size_t size, int protection) {
-    const uintptr_t start = (uintptr_t)address;
-    if (!is_page_aligned(address) || size == 0) {
-        return is_page_aligned(address) ? 0 : fail_with(EINVAL);
-    }
-    protection = effective(protection);
-    size = whole_pages(size);
-    if (size != 0 && protection != READ_WRITE) {
-        os_require_no_live_block("mprotect", start, start + size);
-    }
-    if (os_owner->is_static(start, size)) {
-        LIST_PUSH(&outside, (outside_change){address, size, false});
-        return mprotect(address, size, protection);
-    }
-    if (!owns_pages(start, size)) {
-        return fail_with(ENOMEM);
-    }
-    if (protection != READ_WRITE) {
-        os_current->releases++;
-    } else if (grants_cover(start, size - space.page + 1, GRANT_ANY, READ_WRITE)) {
-        return 0;
-    } else if (!os_admit(size)) { /* making pages writable commits memory, and so can fail */
-        return -1;
-    }
-    set_protection(start, size, protection);
-    return 0;
-}
-
-int allocfuzz_madvise(void *address, size_t size, int advice) {
-    const uintptr_t start = (uintptr_t)address;
-    if (!is_page_aligned(address) || (size != 0 && whole_pages(size) == 0)) {
+    pages_require_mapping("munmap", address, size);
+    if (pages_would_split(start) || pages_would_split(start + whole_pages(size))) {
         return fail_with(EINVAL);
     }
-    size = whole_pages(size);
-    const bool discards = advice == MADV_DONTNEED || advice == MADV_FREE || advice == MADV_REMOVE;
-    if (size == 0) {
-        return 0;
-    }
-    if (!owns_pages(start, size) && !os_owner->is_static(start, size)) {
-        if (discards) {
-            os_misuse("madvise", start, size, "it discards pages that it has not mapped");
-        }
-        return fail_with(ENOMEM);
-    }
-    if (discards) {
-        os_require_no_live_block("madvise", start, start + size);
-        /* After MADV_FREE a page may keep its contents or lose them; the trace chooses. */
-        if (advice != MADV_FREE || os_current->event != OS_NORMAL) {
-            discard(start, size);
-        }
-    }
+    os_take_back("munmap", start, start + whole_pages(size));
     return 0;
-}
-
-long os_syscall(long number, const long given[6]) {
-    void *const address = (void *)given[0];
-    const size_t size = (size_t)given[1];
-    switch (number) {
-#ifdef SYS_mmap2
-    case SYS_mmap2:
-#else
-    case SYS_mmap:
-#endif
-        return (long)allocfuzz_mmap(address, size, (int)given[2], (int)given[3], (int)given[4], 0);
-    case SYS_munmap:
-        return allocfuzz_munmap(address, size);
-    case SYS_mremap:
-        return (long)allocfuzz_mremap(address, size, (size_t)given[2], (int)given[3], given[4]);
-    case SYS_mprotect:
-        return allocfuzz_mprotect(address, size, (int)given[2]);
-    case SYS_madvise:
-        return allocfuzz_madvise(address, size, (int)given[2]);
-    case SYS_brk: /* the raw call returns the break, whether or not it moved */
-        if (address != NULL) {
-            allocfuzz_brk(address);
-        }
-        return (long)allocfuzz_sbrk(0);
-    default:
-        return syscall(number, given[0], given[1], given[2], given[3], given[4], given[5]);
-    }
 }

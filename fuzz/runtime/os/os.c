@@ -8,6 +8,7 @@
 #define NEARBY_BYTES (16 * MIB)
 
 os_call *os_current;
+os_memory os_now;
 const os_client *os_owner;
 
 static struct {
@@ -22,21 +23,47 @@ void os_init(void) {
     space_init();
 }
 
-void os_reset(const os_client *client) {
+void os_reset(const os_client *client, const trace_system *system) {
     os_owner = client;
     for (size_t i = 0; i < grants.list.count; i++) {
-        space_close_warm(grants.list.items[i].start, grants.list.items[i].end);
+        const grant *const held = &grants.list.items[i];
+        if (held->kind == GRANT_MAPPING ? pages_are_real(held) : held->traits & TRAIT_BACKED) {
+            pages_close(held);
+        } else if (!space_caches(held->start)) {
+            space_poison(held->start, held->end);
+        }
     }
-    mapping_reset();
-    space_close_cold();
-    grants.list.count = grants.bytes = grants.peak_bytes = 0;
+    protection_reset();
+    space_reset();
+    grants.list.count = grants.bytes = grants.peak_bytes = grants.addresses = 0;
+    range_set_clear(&wear.dirty);
+    range_set_clear(&wear.touched);
     while (guard_count != 0) {
         guards[--guard_count].size = 0;
     }
+    os_now = (os_memory){*system, space.page, space.break_start, space.break_start};
     placement_reset();
-    break_reset();
     arena_reset();
     fixed_heap_reset();
+}
+
+size_t os_ask_page_size(void) {
+    if (os_now.system.page_step != 0 && !os_now.has_granted_pages) {
+        os_now.page = (size_t)max_of(trace_page_size(&os_now.system), space.page);
+    }
+    return os_now.page;
+}
+
+bool os_may_be_declining_pages(void) {
+    return os_now.page > space.page && !os_now.has_granted_pages;
+}
+
+bool os_is_foreign(uintptr_t address) {
+    return !space_holds(address) && grants_at(address) == NULL && os_owner->is_foreign(address);
+}
+
+size_t os_page_size(void) {
+    return os_now.page;
 }
 
 void os_decline(void) {
@@ -65,6 +92,7 @@ bool os_admit(uint64_t bytes) {
 
 void os_grant(const char *call, grant added) {
     grants_add(added);
+    os_now.has_granted_pages |= added.kind == GRANT_MAPPING || added.kind == GRANT_BREAK;
     if (os_owner->observe != NULL) {
         os_owner->observe(call, added.start, (int64_t)(added.end - added.start));
     }
@@ -98,14 +126,11 @@ void os_require_no_live_block(const char *call, uintptr_t start, uintptr_t end) 
 void os_take_back(const char *call, uintptr_t start, uintptr_t end) {
     os_require_no_live_block(call, start, end);
     os_current->releases++;
-    /* Offsets have neither pages nor shadow. */
-    const grant *const first = grants_at(start);
-    const bool is_memory = first == NULL || first->kind != GRANT_OFFSETS;
-    grants_remove(start, end);
-    if (is_memory) {
-        space_close(start, end);
+    FOR_EACH_PIECE(piece, start, end) {
+        pages_close(&piece);
     }
-    if (is_memory && start >= space.map_start) {
+    grants_remove(start, end);
+    if (space_holds(start) && start >= space.map_start) {
         placement_note_free(end);
     }
     if (os_owner->observe != NULL) {
@@ -116,13 +141,14 @@ void os_take_back(const char *call, uintptr_t start, uintptr_t end) {
 void os_dirty(uintptr_t start, uintptr_t end) {
     const size_t head = (size_t)min_of(end - start, DIRTY_END_BYTES);
     const size_t tail = (size_t)min_of(end - start - head, DIRTY_END_BYTES);
-    raw_memset((void *)start, DIRT, head);
-    raw_memset((void *)(end - tail), DIRT, tail);
+    bulk_set(start, OS_DIRT, head);
+    bulk_set(end - tail, OS_DIRT, tail);
 }
 
 void os_set_guard(size_t index, uintptr_t start, size_t size) {
     guards[index].start = start;
     guards[index].size = size;
+    space_touch(start, size);
     raw_memmove(guards[index].contents, (const void *)start, size);
     guard_count = (size_t)max_of(guard_count, index + 1);
 }

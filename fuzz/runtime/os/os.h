@@ -5,7 +5,7 @@
 #include "fuzz/common/trace/trace.h"
 #include "fuzz/runtime/os/grants.h"
 
-enum { OS_ARENA_LIMIT = 32 };
+enum { OS_ARENA_LIMIT = 32, OS_DIRT = 0xd7 };
 
 typedef struct {
     /* Does not return. `call` is the system call's name. */
@@ -18,6 +18,10 @@ typedef struct {
     void (*observe)(const char *call, uintptr_t start, int64_t size);
     /* May be NULL, and need not return. Told when memory is about to be refused. */
     void (*shortage)(void);
+    /* Whether memory that is not simulated may be the allocator's own. */
+    bool (*is_foreign)(uintptr_t address);
+    /* Does not return. The allocator needs something that the page cache cannot hold. */
+    void (*outgrows_cache)(void);
 } os_client;
 
 /* What the trace decides for one call of the allocator, and what the allocator then asked. */
@@ -35,7 +39,15 @@ extern os_call *os_current;
 
 void os_init(void);
 /* Takes everything back. */
-void os_reset(const os_client *client);
+void os_reset(const os_client *client, const trace_system *system);
+
+/* For an allocator that asks. The trace's size holds from then on, unless it already has pages. */
+size_t os_ask_page_size(void);
+size_t os_page_size(void);
+/* Whether it has been told of large pages, and has taken none since. */
+bool os_may_be_declining_pages(void);
+/* In the child of a fork, applies what madvise has said of that. */
+void os_after_fork(void);
 
 /* A dirty arena with guards at both ends, `offset` bytes past a multiple of `alignment` and of the
  * page size, above every earlier one. NULL if there is no room. */

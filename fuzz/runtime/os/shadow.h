@@ -28,6 +28,12 @@ static inline unsigned char *shadow_of(uintptr_t address) {
     return (unsigned char *)(address / SHADOW_GRANULE + shadow_offset);
 }
 
+/* Whether the address is in the sanitizer's own tables, and so can be no one else's. */
+static inline bool shadow_holds(uintptr_t address) {
+    return shadow_present && address >= shadow_offset &&
+           address <= (uintptr_t)shadow_of(UINTPTR_MAX >> 17);
+}
+
 /* Sets the granules that lie wholly inside the range. */
 static inline void shadow_set_inside(uintptr_t start, uintptr_t end, int value) {
     start = round_up(start, SHADOW_GRANULE);

@@ -15,12 +15,14 @@
 #define BREAK_BYTES (64 * GIB)
 #define MAP_BYTES (2048 * GIB)
 #define MARGIN_BYTES (4 * GIB)
+#define VAST_BYTES (44 * KIB * GIB) /* it ends below the sanitizer's own heap */
 #define VALGRINDS_SHARE 1024
 #else
 #define PREFERRED_START ((uintptr_t)0x90000000)
 #define BREAK_BYTES (384 * MIB)
 #define MAP_BYTES (768 * MIB)
 #define MARGIN_BYTES (16 * MIB)
+#define VAST_BYTES 0
 #define VALGRINDS_SHARE 4
 #endif
 #define WARM_BREAK_BYTES (4 * MIB)
@@ -29,25 +31,13 @@
 
 enum { ANONYMOUS = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE };
 
-typedef struct {
-    uintptr_t start, end;
-} range;
-
 space_layout space;
-static range warm[2], cold;
-static range cold_used[2]; /* by the break, and by the rest */
+static address_range warm[2], cold[2];
+static address_range cold_used[3]; /* by the break, by mappings, and by vast ones */
 
-static range common(range a, range b) {
-    return (range){(uintptr_t)max_of(a.start, b.start), (uintptr_t)min_of(a.end, b.end)};
-}
-
-static bool is_empty(range part) {
-    return part.start >= part.end;
-}
-
-static bool replace_pages(range pages, int protection) {
-    return mmap((void *)pages.start, pages.end - pages.start, protection, ANONYMOUS | MAP_FIXED, -1,
-                0) != MAP_FAILED;
+static bool replace_pages(address_range pages, int protection) {
+    return range_is_empty(pages) || mmap((void *)pages.start, pages.end - pages.start, protection,
+                                         ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED;
 }
 
 static _Noreturn void fail_to_reserve(void) {
@@ -77,95 +67,177 @@ void space_init(void) {
     space.map_warm_start = space.map_end - WARM_MAP_BYTES;
     space.arena_end = space.arena_start + ARENA_BYTES;
 
-    cold = (range){space.break_start, space.arena_end};
+    space.vast_start = space.vast_end = space.end;
+
+    cold[0] = (address_range){space.break_start, space.arena_end};
     if (shadow_present) {
-        warm[0] = (range){space.break_start, space.break_start + WARM_BREAK_BYTES};
-        warm[1] = (range){space.map_warm_start, space.arena_end};
-        cold = (range){warm[0].end, warm[1].start};
+        warm[0] = (address_range){space.break_start, space.break_start + WARM_BREAK_BYTES};
+        warm[1] = (address_range){space.map_warm_start, space.arena_end};
+        cold[0] = (address_range){warm[0].end, warm[1].start};
         if (!replace_pages(warm[0], PROT_READ | PROT_WRITE) ||
             !replace_pages(warm[1], PROT_READ | PROT_WRITE)) {
             fail_to_reserve();
         }
-        space_close_warm(space.start, space.end);
+        space_poison(space.start, space.end);
     }
 }
 
-static bool protect_cold(range whole, int protection) {
-    const range pages = {round_down(whole.start, space.page), round_up(whole.end, space.page)};
-    const range part = common(pages, cold);
-    if (is_empty(part)) {
+void space_use_cache(void (*on_full_cache)(void)) {
+    if (space.is_cached || !shadow_present || space.page != CACHED_PAGE) {
+        return;
+    }
+    replace_pages((address_range){space.break_start, space.map_end}, PROT_NONE);
+    warm[0] = (address_range){0, 0};
+    warm[1].start = space.arena_start;
+    space.is_cached = true;
+    space.on_full_cache = on_full_cache;
+}
+
+bool space_widen(void) {
+    if (range_is_empty(cold[1]) && VAST_BYTES != 0 && space.start == PREFERRED_START &&
+        mmap((void *)space.vast_start, (size_t)VAST_BYTES, PROT_NONE,
+             ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) == (void *)space.vast_start) {
+        cold[1] = (address_range){space.vast_start, space.vast_start + (size_t)VAST_BYTES};
+    }
+    space.end = space.vast_end = (uintptr_t)max_of(space.end, cold[1].end);
+    return !range_is_empty(cold[1]);
+}
+
+static address_range cold_part(uintptr_t start, uintptr_t end) {
+    return space.is_cached
+               ? (address_range){0, 0}
+               : range_common((address_range){start, end}, cold[start >= space.vast_start]);
+}
+
+/* Visits the parts of the range that poison guards, and that hold anything. */
+static void visit_warm(uintptr_t start, uintptr_t end, range_visitor *visit, void *context) {
+    if (space_caches(start)) {
+        page_cache_visit((address_range){start, end}, visit, context);
+    }
+    for (size_t i = 0; i < COUNT_OF(warm); i++) {
+        const address_range part = range_common((address_range){start, end}, warm[i]);
+        if (!range_is_empty(part)) {
+            visit(part, context);
+        }
+    }
+}
+
+static void allow_part(address_range part, void *unused) {
+    (void)unused;
+    shadow_allow(part.start, part.end);
+}
+
+static void poison_part(address_range part, void *unused) {
+    (void)unused;
+    shadow_set_inside(part.start, part.end, SHADOW_POISON);
+}
+
+void space_zero_part(address_range part, void *unused) {
+    (void)unused;
+    raw_memset((void *)part.start, 0, part.end - part.start);
+}
+
+static bool protect_cold(address_range part, int protection) {
+    if (range_is_empty(part)) {
         return true;
     }
-    range *const used = &cold_used[part.start >= space.break_end];
-    used->start = is_empty(*used) ? part.start : (uintptr_t)min_of(used->start, part.start);
+    address_range *const used =
+        &cold_used[(part.start >= space.break_end) + (part.start >= space.vast_start)];
+    used->start = range_is_empty(*used) ? part.start : (uintptr_t)min_of(used->start, part.start);
     used->end = (uintptr_t)max_of(used->end, part.end);
     return mprotect((void *)part.start, part.end - part.start, protection) == 0;
 }
 
 bool space_protect(uintptr_t start, uintptr_t end, int protection) {
-    const range whole = {start, end};
-    if (!protect_cold(whole, protection & (PROT_READ | PROT_WRITE))) {
+    if (!protect_cold(cold_part(round_down(start, space.page), round_up(end, space.page)),
+                      protection)) {
         return false;
     }
-    for (size_t i = 0; i < 2; i++) {
-        const range part = common(whole, warm[i]);
-        if (protection & PROT_WRITE) {
-            shadow_allow(part.start, part.end);
-        } else {
-            shadow_set_inside(part.start, part.end, SHADOW_POISON);
-        }
-    }
+    visit_warm(start, end, protection & PROT_WRITE ? allow_part : poison_part, NULL);
     return true;
 }
 
-static void zero_warm(range whole) {
-    for (size_t i = 0; i < 2; i++) {
-        const range part = common(whole, warm[i]);
-        if (!is_empty(part)) {
-            raw_memset((void *)part.start, 0, part.end - part.start);
-        }
+bool space_open_fresh(uintptr_t start, uintptr_t end, int protection) {
+    /* Closing a cold or a cached page has already dropped its contents. */
+    if (!space.is_cached) {
+        visit_warm(round_up(start, space.page), round_up(end, space.page), space_zero_part, NULL);
     }
+    return protection == PROT_NONE || space_protect(start, end, protection);
 }
 
-bool space_open_fresh(uintptr_t start, uintptr_t end) {
-    /* Closing a cold page has already dropped its contents. */
-    zero_warm((range){round_up(start, space.page), round_up(end, space.page)});
-    return space_protect(start, end, PROT_READ | PROT_WRITE);
-}
-
-void space_close_warm(uintptr_t start, uintptr_t end) {
-    const range whole = {round_down(start, SHADOW_GRANULE), round_up(end, SHADOW_GRANULE)};
-    for (size_t i = 0; i < 2; i++) {
-        const range part = common(whole, warm[i]);
-        shadow_set_inside(part.start, part.end, SHADOW_POISON);
-    }
+void space_poison(uintptr_t start, uintptr_t end) {
+    visit_warm(round_down(start, SHADOW_GRANULE), round_up(end, SHADOW_GRANULE), poison_part, NULL);
 }
 
 void space_close(uintptr_t start, uintptr_t end) {
-    space_close_warm(start, end);
-    if (shadow_present && start % SHADOW_GRANULE != 0 &&
-        (start < cold.start || start >= cold.end)) {
+    space_poison(start, end);
+    const bool has_poison = space_caches(start)
+                                ? page_cache_is_open(start)
+                                : shadow_present && range_is_empty(cold_part(start, start + 1));
+    if (has_poison && start % SHADOW_GRANULE != 0) {
         *shadow_of(start) = start % SHADOW_GRANULE;
     }
-    const range part =
-        common((range){round_up(start, space.page), round_up(end, space.page)}, cold);
-    if (!is_empty(part) && !replace_pages(part, PROT_NONE)) {
-        space_discard(part.start, part.end); /* at the limit on mappings: unguarded, but fresh */
+    const address_range pages = {round_up(start, space.page), round_up(end, space.page)};
+    if (space_caches(start)) {
+        page_cache_close(pages);
+    } else if (!replace_pages(cold_part(pages.start, pages.end), PROT_NONE)) {
+        space_discard(pages.start, pages.end); /* at the limit on mappings: unguarded, but fresh */
     }
 }
 
 void space_discard(uintptr_t start, uintptr_t end) {
-    zero_warm((range){start, end});
-    const range part = common((range){start, end}, cold);
-    if (!is_empty(part)) {
+    if (space_caches(start)) {
+        page_cache_close((address_range){start, end});
+        return;
+    }
+    visit_warm(start, end, space_zero_part, NULL);
+    const address_range part = cold_part(start, end);
+    if (!range_is_empty(part)) {
         madvise((void *)part.start, part.end - part.start, MADV_DONTNEED);
     }
 }
 
-void space_close_cold(void) {
-    for (size_t i = 0; i < 2; i++) {
-        const range used = cold_used[i];
-        if (is_empty(used)) {
+static void restore_part(address_range part, void *unused) {
+    (void)unused;
+    replace_pages(part, PROT_READ | PROT_WRITE);
+    shadow_set_inside(part.start, part.end, SHADOW_POISON);
+}
+
+void space_restore(uintptr_t start, uintptr_t end) {
+    visit_warm(start, end, restore_part, NULL);
+    replace_pages(cold_part(start, end), PROT_NONE);
+}
+
+void space_copy_part(address_range part, void *distance) {
+    const uintptr_t to = part.start + *(const uintptr_t *)distance;
+    space_touch(part.start, part.end - part.start);
+    space_touch(to, part.end - part.start);
+    raw_memmove((void *)to, (const void *)part.start, part.end - part.start);
+}
+
+/* Only the pages that hold anything are copied, so that a huge sparse mapping stays cheap. */
+void space_move_pages(uintptr_t to, uintptr_t from, size_t size) {
+    if (space_caches(from)) {
+        page_cache_visit((address_range){from, from + size}, space_copy_part,
+                         &(uintptr_t){to - from});
+        return;
+    }
+    const address_range source = cold_part(from, from + size), goal = cold_part(to, to + size);
+    const bool both_cold = source.end - source.start == size && goal.end - goal.start == size;
+    if (!both_cold ||
+        mremap((void *)from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, (void *)to) == MAP_FAILED) {
+        space_copy_part((address_range){from, from + size}, &(uintptr_t){to - from});
+    }
+}
+
+void space_reset(void) {
+    if (space.is_cached) {
+        page_cache_reset();
+    }
+    space.end = space.vast_end = space.vast_start;
+    for (size_t i = 0; i < COUNT_OF(cold_used); i++) {
+        const address_range used = cold_used[i];
+        if (range_is_empty(used)) {
             continue;
         }
         replace_pages(used, PROT_NONE);
@@ -177,6 +249,6 @@ void space_close_cold(void) {
                 madvise((void *)first, last - first, MADV_DONTNEED);
             }
         }
-        cold_used[i] = (range){0, 0};
+        cold_used[i] = (address_range){0, 0};
     }
 }

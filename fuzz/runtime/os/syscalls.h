@@ -11,14 +11,17 @@
 void *allocfuzz_sbrk(intptr_t increment);
 int allocfuzz_brk(void *address);
 
-/* A file is mapped as if it were /dev/zero. Of a 64-bit offset on 32 bits, the low word is enough.
- */
 void *allocfuzz_mmap(void *address, size_t size, int protection, int flags, int file,
                      size_t offset);
+void *allocfuzz_mmap64(void *address, size_t size, int protection, int flags, int file,
+                       uint64_t offset);
 int allocfuzz_munmap(void *address, size_t size);
 void *allocfuzz_mremap(void *address, size_t old_size, size_t new_size, int flags, ...);
 int allocfuzz_mprotect(void *address, size_t size, int protection);
 int allocfuzz_madvise(void *address, size_t size, int advice);
+int allocfuzz_mlock(const void *address, size_t size);
+int allocfuzz_munlock(const void *address, size_t size);
+int allocfuzz_mincore(void *address, size_t size, unsigned char *resident);
 /* Any of the above by its number. Others go to the real kernel. */
 long os_syscall(long number, const long given[6]);
 
@@ -38,6 +41,10 @@ char *allocfuzz_strdup(const char *text);
 char *allocfuzz_strndup(const char *text, size_t most);
 ssize_t allocfuzz_getdelim(char **line, size_t *room, int delimiter, FILE *stream);
 ssize_t allocfuzz_getline(char **line, size_t *room, FILE *stream);
+
+/* For operator new and delete. */
+void *os_borrow_by_new(size_t alignment, size_t size);
+void os_give_back(const char *call, void *block);
 
 /* The malloc lab's memlib: a break that is the allocator's alone, only grows, and is not zeroed.
  * Courses differ on the type of the increment. */

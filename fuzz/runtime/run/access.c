@@ -1,5 +1,7 @@
 /* Ownership. Instrumented code comes here when it touches poison, in place of the sanitizer's
  * report. That names the block, lets a harmless read go on, and costs no symbolizing. */
+#include "fuzz/runtime/libc/libc.h"
+#include "fuzz/runtime/os/bulk.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/describe.h"
@@ -43,6 +45,23 @@ static void check_not_foreign(run_state *run, uintptr_t address, size_t size, bo
              inside ? " and is no longer live" : "");
 }
 
+/* Poison stands in for the MMU here, so the allocator's handler gets the fault that it would. */
+static bool is_accessible(uintptr_t address, size_t size, int access) {
+    if (grants_cover(address, size, GRANT_ANY, access)) {
+        return true;
+    }
+    for (uintptr_t at = address; at - address < size && signals_are_handled();
+         at = round_down(at, space.page) + space.page) {
+        siginfo_t fault = {.si_signo = SIGSEGV, .si_code = SEGV_ACCERR};
+        fault.si_addr = (void *)at;
+        if (!grants_cover(at, 1, GRANT_ANY, access) &&
+            !trap_offer_fault(&fault, &(ucontext_t){0})) {
+            return false;
+        }
+    }
+    return grants_cover(address, size, GRANT_ANY, access);
+}
+
 static void judge_access(uintptr_t address, size_t size, bool writing) {
     run_state *const run = trap_run_in_target();
     if (run == NULL) {
@@ -50,10 +69,10 @@ static void judge_access(uintptr_t address, size_t size, bool writing) {
     }
     if (!space_holds(address)) {
         check_not_foreign(run, address, size, writing);
-    } else if (!grants_cover(address, size, GRANT_ANY, writing ? PROT_WRITE : PROT_READ)) {
+    } else if (!is_accessible(address, size, writing ? PROT_WRITE : PROT_READ)) {
         const grant *const near = grants_nearest(address);
         run_mark(run, address, size, 0);
-        run_fail(run, FINDING_OUT_OF_BOUNDS, "access", "it %s %s, %s%s", verb(writing),
+        run_fail(run, stray_access_kind(address), "access", "it %s %s, %s%s", verb(writing),
                  describe_range(run, address, size),
                  near != NULL ? "but the nearest memory that it holds is "
                               : "but it holds no memory",
@@ -78,21 +97,26 @@ static void judge_access(uintptr_t address, size_t size, bool writing) {
     }
 }
 
+static void judge_instruction(uintptr_t address, size_t size, bool writing) {
+    judge_access(address, size, writing);
+    space_touch(address, size);
+}
+
 #define DEFINE_ACCESS_REPORTS(size)                                       \
     void allocfuzz_asan_report_load##size##_noabort(uintptr_t address) {  \
-        judge_access(address, size, false);                               \
+        judge_instruction(address, size, false);                          \
     }                                                                     \
     void allocfuzz_asan_report_store##size##_noabort(uintptr_t address) { \
-        judge_access(address, size, true);                                \
+        judge_instruction(address, size, true);                           \
     }
 INTERCEPTED_ACCESS_SIZES(DEFINE_ACCESS_REPORTS)
 
 /* For other sizes the compiler reports the first or the last byte, and does not say which. */
 void allocfuzz_asan_report_load_n_noabort(uintptr_t address) {
-    judge_access(address, 1, false);
+    judge_instruction(address, 1, false);
 }
 void allocfuzz_asan_report_store_n_noabort(uintptr_t address) {
-    judge_access(address, 1, true);
+    judge_instruction(address, 1, true);
 }
 
 /* The kind is that of whatever the range runs into first, since signatures are stored. */
@@ -113,31 +137,41 @@ static void check_not_null(uintptr_t address, size_t size, const char *function)
              address != 0 ? " + " : "", (size_t)address, describe_size(size));
 }
 
-static void check_range(const char *function, const void *start, size_t size, bool writing) {
+/* Returns whether it is small and plainly open, which needs none of the care of bulk.h. */
+static bool check_range(const char *function, const void *start, size_t size, bool writing) {
     const uintptr_t address = (uintptr_t)start;
     check_not_null(address, size, function);
-    if (size > SCANNED_BYTES ||
-        shadow_first_poisoned(address, address + size, false) != address + size) {
-        judge_access(address, size, writing);
+    if (size <= SCANNED_BYTES &&
+        shadow_first_poisoned(address, address + size, false) == address + size) {
+        return true;
     }
+    judge_access(address, size, writing);
     run_state *const run = writing && size > SCANNED_BYTES ? trap_run_in_target() : NULL;
     if (run != NULL && size > run->options.memory_bytes && space_holds(address)) {
         trap_give_up(run);
         trap_escape(run);
     }
+    return false;
+}
+
+static void *move_checked(void *to, const void *from, size_t size, bool is_plain) {
+    if (is_plain) {
+        return raw_memmove(to, from, size);
+    }
+    bulk_move((uintptr_t)to, (uintptr_t)from, size);
+    return to;
 }
 
 void *allocfuzz_memmove(void *to, const void *from, size_t size) {
-    check_range("memmove", from, size, false);
-    check_range("memmove", to, size, true);
-    return raw_memmove(to, from, size);
+    const bool is_plain = check_range("memmove", from, size, false);
+    return move_checked(to, from, size, check_range("memmove", to, size, true) && is_plain);
 }
 
 void *allocfuzz_memcpy(void *to, const void *from, size_t size) {
     const uintptr_t distance = (uintptr_t)max_of((uintptr_t)to, (uintptr_t)from) -
                                (uintptr_t)min_of((uintptr_t)to, (uintptr_t)from);
-    check_range("memcpy", from, size, false);
-    check_range("memcpy", to, size, true);
+    bool is_plain = check_range("memcpy", from, size, false);
+    is_plain = check_range("memcpy", to, size, true) && is_plain;
     /* Compilers copy a struct onto itself with memcpy. */
     run_state *const run = distance != 0 && distance < size ? trap_run_in_target() : NULL;
     if (run != NULL) {
@@ -147,12 +181,15 @@ void *allocfuzz_memcpy(void *to, const void *from, size_t size) {
                  describe_range(run, (uintptr_t)from, size),
                  describe_range(run, (uintptr_t)to, size));
     }
-    return raw_memmove(to, from, size);
+    return move_checked(to, from, size, is_plain);
 }
 
 void *allocfuzz_memset(void *to, int byte, size_t size) {
-    check_range("memset", to, size, true);
-    return raw_memset(to, byte, size);
+    if (check_range("memset", to, size, true)) {
+        return raw_memset(to, byte, size);
+    }
+    bulk_set((uintptr_t)to, byte, size);
+    return to;
 }
 
 int allocfuzz_memcmp(const void *left, const void *right, size_t size) {

@@ -26,7 +26,9 @@ static void apply_contract(allocfuzz_adapter *self) {
     narrow_contract(self, self->request_size, self->request_size, 0);
     narrow_contract(self, asked->request_min, asked->request_max, (unsigned)asked->assumptions);
     if ((self->assumptions & ALLOCFUZZ_OS_NEVER_REFUSES) &&
-        (self->memory == ALLOCFUZZ_MEMORY_PROCESS || image_build_facts()->foreign_memory)) {
+        (self->memory == ALLOCFUZZ_MEMORY_PROCESS || image_build_facts()->foreign_memory ||
+         ((image_build_facts()->habits & HABIT_BYPASSES_OS) &&
+          image_build_facts()->never_asks_os))) {
         narrow_contract(self, 0, SURELY_GRANTED_BYTES, 0);
     }
     if (asked->fixed_size != 0) {
@@ -45,6 +47,7 @@ void adapter_waive(allocfuzz_adapter *self, uint64_t extremes) {
                                                  : 0,
                     (extremes & EXTREME_REFUSAL ? ALLOCFUZZ_OS_NEVER_REFUSES : 0) |
                         (extremes & EXTREME_GAP ? ALLOCFUZZ_OWNS_BREAK : 0) |
+                        (extremes & EXTREME_LARGE_PAGES ? ALLOCFUZZ_SMALL_PAGES : 0) |
                         (extremes & EXTREME_ZERO_SIZE ? ALLOCFUZZ_NO_ZERO_SIZE : 0) |
                         (extremes & EXTREME_NULL_FREE ? ALLOCFUZZ_NO_NULL_FREE : 0) |
                         (extremes & EXTREME_NULL_REALLOC ? ALLOCFUZZ_NO_NULL_REALLOC : 0));

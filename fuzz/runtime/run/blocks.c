@@ -8,14 +8,21 @@
 /* Stray accesses land near the ends of a block, so the middle of a large one is left out. */
 enum { POISONED_END_BYTES = 16 << 10 };
 
+static void set_shadow(uintptr_t start, size_t size, int value) {
+    if (value != 0 && size > CACHED_PAGE) { /* a smaller one has been filled whole */
+        space_touch(start, size);
+    }
+    shadow_set_inside(start, start + size, value);
+}
+
 static void set_poison(block_table *table, model_id id, int value) {
     const uintptr_t start = table->live.blocks[id].address;
     const uintptr_t end = start + table->live.blocks[id].size;
     if (end - start <= 2 * POISONED_END_BYTES) {
-        shadow_set_inside(start, end, value);
+        set_shadow(start, end - start, value);
     } else {
-        shadow_set_inside(start, start + POISONED_END_BYTES, value);
-        shadow_set_inside(end - POISONED_END_BYTES, end, value);
+        set_shadow(start, POISONED_END_BYTES, value);
+        set_shadow(end - POISONED_END_BYTES, POISONED_END_BYTES, value);
     }
     table->info[id].poisoned = value != 0;
 }
@@ -28,7 +35,7 @@ void blocks_reset(block_table *table) {
     }
     table->live = (model){.blocks = table->live.blocks};
     table->oldest = table->newest = table->ids_used = table->unused = 0;
-    table->live_bytes = table->peak_count = table->maybe_kept.count = 0;
+    table->live_bytes = table->peak_bytes = table->peak_count = table->maybe_kept.count = 0;
     raw_memset(table->in_heap, 0, sizeof table->in_heap);
 }
 
@@ -60,11 +67,12 @@ void blocks_adopt(block_table *table, model_id id) {
     table->newest = id;
 
     table->live_bytes += info->requested;
+    table->peak_bytes = max_of(table->peak_bytes, table->live_bytes);
     table->in_heap[info->heap].count++;
     table->in_heap[info->heap].bytes += info->requested;
     table->peak_count = (size_t)max_of(table->peak_count, table->live.count);
     const uintptr_t address = table->live.blocks[id].address;
-    if (shadow_present && !table->are_offsets &&
+    if (shadow_present && !info->is_unfilled &&
         (space_holds(address) || image_holds_data(address, 0) || os_is_fixed_heap(address))) {
         set_poison(table, id, SHADOW_POISON);
     }

@@ -20,6 +20,7 @@ typedef struct {
     uint8_t heap;
     bool was_reallocated;
     bool poisoned;
+    bool is_unfilled; /* it has neither a pattern nor poison */
 } block_info;
 
 typedef struct {
@@ -27,7 +28,7 @@ typedef struct {
     block_info *info; /* parallel to live.blocks */
     size_t live_capacity, info_capacity;
     model_id oldest, newest, ids_used, unused;
-    uint64_t live_bytes;
+    uint64_t live_bytes, peak_bytes;
     struct {
         size_t count;
         uint64_t bytes;

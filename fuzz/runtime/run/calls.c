@@ -1,5 +1,6 @@
 #include "fuzz/runtime/run/calls.h"
 
+#include "fuzz/runtime/os/bulk.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/contents.h"
@@ -73,7 +74,10 @@ static void describe_arguments(const run_state *run, call_state *call) {
                                : trace_op_bytes(op);
     seen->size = (size_t)min_of(bytes, SIZE_MAX);
     if (op->kind == OP_ALIGNED) {
-        seen->alignment = (size_t)op->extra;
+        seen->alignment =
+            (size_t)(op->via >= VIA_VALLOC
+                         ? max_of(op->extra, os_page_size() > space.page ? os_page_size() : 0)
+                         : op->extra);
     }
     if (call->given != 0) {
         call->given_place = *block_at(&run->blocks, call->given);
@@ -124,7 +128,7 @@ static void hand_over(thread_state *thread) {
             (__typeof__(run->reusable)){run->result->verdict.call, call->given_info.requested,
                                         call->heap->number, thread->number};
     }
-    if (call->op.kind == OP_REALLOC) {
+    if (call->op.kind == OP_REALLOC && !call->given_info.is_unfilled) {
         contents_fill_end(call->given_place.address, kept_bytes(call), call->given_info.pattern);
     } else if (run->options.ending == ENDING_HASHED && !run->blocks.are_offsets) {
         raw_memset(call->seen.block, UNIFORM_FREED_BYTE,
@@ -228,6 +232,9 @@ static void check_zeroed(run_state *run, const call_state *call) {
 }
 
 static void check_kept(run_state *run, const call_state *call) {
+    if (call->given_info.is_unfilled) {
+        return;
+    }
     const bool refused = call->made == 0;
     const uintptr_t address = refused ? call->given_place.address : (uintptr_t)call->seen.result;
     const size_t kept = refused ? call->given_place.size : kept_bytes(call);
@@ -260,24 +267,41 @@ static void take_back_refused(run_state *run, const call_state *call) {
     blocks_adopt(&run->blocks, call->given);
 }
 
+static void use_block(run_state *run, model_id id) {
+    const model_block *const block = block_at(&run->blocks, id);
+    if (run->probing) {
+        range_set_add(&wear.touched,
+                      (address_range){round_down(block->address, space.page),
+                                      round_up(block->address + block->size, space.page)});
+    }
+    if (run->blocks.info[id].is_unfilled) {
+        return;
+    }
+    if (run->dirties_blocks) {
+        contents_dirty(block->address, block->size);
+    }
+    contents_fill(block->address, block->size, run->blocks.info[id].pattern);
+}
+
 static void take_result(thread_state *thread) {
     run_state *const run = thread->run;
     call_state *const call = &thread->call;
     call->made = call->given != 0 ? call->given : blocks_new_id(&run->blocks);
     run->result->verdict.is_of_result = true;
     result_check(thread);
-    if (call->op.kind == OP_CALLOC) {
+    if (call->op.kind == OP_CALLOC && !run->only_places_blocks) {
         check_zeroed(run, call);
     } else if (call->given != 0) {
         check_kept(run, call);
     }
     run->result->verdict.is_of_result = false;
-    const model_block *const block = block_at(&run->blocks, call->made);
-    contents_fill(block->address, run->blocks.are_offsets ? 0 : block->size,
-                  run->blocks.info[call->made].pattern);
+    use_block(run, call->made);
     blocks_adopt(&run->blocks, call->made);
     run_totals *const totals = &run->result->totals;
     totals->successes += call->seen.size != 0;
+    if (run->result->verdict.call == 1 && call->bytes <= KIB) {
+        totals->reserve_bytes = grants.bytes - min_of(run->region_bytes, grants.bytes);
+    }
     totals->peak_live_bytes =
         max_of(totals->peak_live_bytes, run->probing ? 0 : run->blocks.live_bytes);
 }

@@ -1,7 +1,9 @@
 #include "fuzz/runtime/run/contents.h"
 
+#include "fuzz/runtime/os/bulk.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/run/describe.h"
+#include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/trap.h"
 
 enum {
@@ -13,7 +15,11 @@ enum {
     STRIPE_BYTES = 64,
     LEAST_STRIDE = 4 << 10,
     MOST_STRIPES = 64,
-    ZERO_SCAN_BYTES = 2 << 20,
+    /* Where calloc could meet it, a block is dirtied whole up to this size. A larger one only
+     * counts as dirty in the pages that nobody has touched, unless the harness cannot tell which
+     * those are. */
+    DIRTIED_BYTES = 2 << 20,
+    MOST_DIRTIED_BYTES = 64 << 20,
 };
 
 static unsigned char table[2 * PERIOD];
@@ -44,7 +50,7 @@ static span next_span(span done, size_t size, size_t whole) {
     size_t end = size;
     if (size > whole + TAIL_BYTES && offset >= whole && offset < size - TAIL_BYTES) {
         /* Each page of a huge block costs a fault, so it gets fewer stripes, not more. */
-        const size_t stripes = size > ZERO_SCAN_BYTES ? MOST_STRIPES / 8 : MOST_STRIPES;
+        const size_t stripes = size > DIRTIED_BYTES ? MOST_STRIPES / 8 : MOST_STRIPES;
         const size_t stride = (size_t)max_of(size / stripes, LEAST_STRIDE);
         offset = (size_t)min_of((uint64_t)offset + stride, size - TAIL_BYTES);
         end = offset < size - TAIL_BYTES ? offset + STRIPE_BYTES : size;
@@ -52,14 +58,47 @@ static span next_span(span done, size_t size, size_t whole) {
     return (span){offset, (size_t)min_of(end - offset, PERIOD)};
 }
 
+static void fill_span(uintptr_t address, span at, uint32_t pattern) {
+    space_touch(address + at.offset, at.size);
+    raw_memmove((void *)(address + at.offset), pattern_at(pattern, at.offset), at.size);
+}
+
 void contents_fill(uintptr_t address, size_t size, uint32_t pattern) {
     if (size <= PERIOD) {
-        raw_memmove((void *)address, pattern_at(pattern, 0), size);
+        fill_span(address, (span){0, size}, pattern);
         return;
     }
     for (span at = {0}; (at = next_span(at, size, WHOLE_BYTES)).size != 0;) {
-        raw_memmove((void *)(address + at.offset), pattern_at(pattern, at.offset), at.size);
+        fill_span(address, at, pattern);
     }
+}
+
+/* Whether a page of it that nobody has touched is zero, and the OS hears when it is discarded. */
+static bool is_private_memory(uintptr_t address, size_t size) {
+    FOR_EACH_PIECE(piece, address, address + size) {
+        if (piece.traits & TRAIT_BACKED) {
+            return false;
+        }
+    }
+    return grants_at(address) != NULL || image_holds_data(address, size);
+}
+
+static void dirty_part(address_range part, void *unused) {
+    (void)unused;
+    raw_memset((void *)part.start, OS_DIRT, part.end - part.start);
+}
+
+void contents_dirty(uintptr_t address, size_t size) {
+    if (size <= WHOLE_BYTES + TAIL_BYTES) {
+        return;
+    }
+    if (size <= DIRTIED_BYTES || !is_private_memory(address, size)) {
+        bulk_set(address, OS_DIRT, (size_t)min_of(size, MOST_DIRTIED_BYTES));
+        return;
+    }
+    bulk_visit_present((address_range){address, address + size}, dirty_part, NULL);
+    range_set_add(&wear.dirty, (address_range){round_up(address, space.page),
+                                               round_down(address + size, space.page)});
 }
 
 static size_t first_difference(uintptr_t address, span at, const unsigned char *expected) {
@@ -92,25 +131,58 @@ static span end_of(size_t kept) {
 }
 
 void contents_fill_end(uintptr_t address, size_t kept, uint32_t pattern) {
-    const span end = end_of(kept);
-    raw_memmove((void *)(address + end.offset), pattern_at(pattern, end.offset), end.size);
+    fill_span(address, end_of(kept), pattern);
 }
 
 size_t contents_first_changed_at_end(uintptr_t address, size_t kept, uint32_t pattern) {
     return first_difference(address, end_of(kept), pattern_at(pattern, end_of(kept).offset));
 }
 
-size_t contents_first_nonzero(uintptr_t address, size_t size) {
-    const size_t whole = size <= ZERO_SCAN_BYTES ? ZERO_SCAN_BYTES : WHOLE_BYTES;
-    size_t dirty = SIZE_MAX;
-    for (span at = {0}; dirty == SIZE_MAX && (at = next_span(at, size, whole)).size != 0;) {
-        dirty = first_difference(address, at, zeros);
+static void find_nonzero(address_range part, void *lowest) {
+    uintptr_t *const found = lowest;
+    for (uintptr_t at = part.start; at < min_of(part.end, *found); at += PERIOD) {
+        const size_t offset =
+            first_difference(at, (span){0, (size_t)min_of(part.end - at, PERIOD)}, zeros);
+        *found = offset != SIZE_MAX ? (uintptr_t)min_of(*found, at + offset) : *found;
     }
-    return dirty;
+}
+
+static void forget_dirt(address_range part, void *unused) {
+    (void)unused;
+    range_set_remove(&wear.dirty, (address_range){round_down(part.start, space.page),
+                                                  round_up(part.end, space.page)});
+}
+
+/* A page that counts as dirty, and that the allocator has not touched since, gets its dirt now. */
+static void settle_dirt(address_range block) {
+    if (!range_is_empty(range_set_first(&wear.dirty, block))) {
+        bulk_visit_present(block, forget_dirt, NULL);
+        const address_range owed = range_set_first(&wear.dirty, block);
+        bulk_set(owed.start, OS_DIRT, !range_is_empty(owed));
+    }
+}
+
+size_t contents_first_nonzero(uintptr_t address, size_t size) {
+    const address_range block = {address, address + size};
+    uintptr_t found = UINTPTR_MAX;
+    settle_dirt(block);
+    if (size > WHOLE_BYTES && is_private_memory(address, size)) {
+        bulk_visit_present(block, find_nonzero, &found);
+    } else {
+        space_touch(address, (size_t)min_of(size, WHOLE_BYTES));
+        const size_t whole = (size_t)min_of(size, MOST_DIRTIED_BYTES);
+        for (span at = {0};
+             found == UINTPTR_MAX &&
+             (at = next_span(at, size, size > whole ? DIRTIED_BYTES : whole)).size != 0;) {
+            find_nonzero((address_range){address + at.offset, address + at.offset + at.size},
+                         &found);
+        }
+    }
+    return found != UINTPTR_MAX ? found - address : SIZE_MAX;
 }
 
 void contents_verify(run_state *run, model_id id) {
-    if (run->blocks.are_offsets) {
+    if (run->blocks.info[id].is_unfilled) {
         return;
     }
     const model_block *const block = block_at(&run->blocks, id);

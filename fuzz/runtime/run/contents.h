@@ -7,6 +7,8 @@
 
 void contents_init(void);
 void contents_fill(uintptr_t address, size_t size, uint32_t pattern);
+/* Comes before that, and makes every page dirty that it would leave out. */
+void contents_dirty(uintptr_t address, size_t size);
 /* The first offset below `limit` at which a block filled with `size` differs, or SIZE_MAX. */
 size_t contents_first_changed(uintptr_t address, size_t size, size_t limit, uint32_t pattern);
 /* Where a copy of `kept` bytes ends, which the samples of a large block need not include. */

@@ -28,14 +28,15 @@ static uint64_t hash_memory(uint64_t hash, uintptr_t start, uintptr_t end) {
 
 static uint64_t hash_heap(const run_state *run) {
     if (run->options.ending != ENDING_HASHED || run->foreign_memory ||
-        image_build_facts()->isolation != ISOLATION_RESET || grants.bytes > MOST_HASHED_BYTES) {
+        image_build_facts()->isolation != ISOLATION_RESET || grants.bytes > MOST_HASHED_BYTES ||
+        run->thread_count > TRACE_THREAD_LIMIT) {
         return 0;
     }
     uint64_t hash = image_fold_data(os_break(), hash_memory);
     for (size_t i = 0; i < grants.list.count; i++) {
         const grant *const held = &grants.list.items[i];
         hash = hash_memory(hash, held->start,
-                           (held->protection & PROT_READ) && held->kind != GRANT_OFFSETS
+                           grant_access(held) != PROT_NONE && held->kind != GRANT_OFFSETS
                                ? held->end
                                : held->start);
         hash = hash_mix(hash, held->end);

@@ -3,51 +3,15 @@
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/calls.h"
 #include "fuzz/runtime/run/catch.h"
-#include "fuzz/runtime/run/describe.h"
+
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/recovery.h"
-#include "fuzz/runtime/run/threads.h"
+#include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/trap.h"
 #include "fuzz/runtime/run/walk.h"
-
-#include <stdio.h>
+#include "fuzz/runtime/run/world.h"
 
 #define DEFAULT_ARENA_BYTES MIB
-
-/* These three are reached from redirected calls. */
-static void on_misuse(const char *call, const char *message) {
-    run_state *const run = trap_current_run();
-    run_fail(run, FINDING_OS_MISUSE, call, "%s", message);
-}
-
-static bool name_live_block(uintptr_t start, uintptr_t end, byte_list *name) {
-    run_state *const run = trap_current_run();
-    const model_id id = run != NULL ? model_overlap(&run->blocks.live, start, end - start) : 0;
-    if (id == 0 || block_at(&run->blocks, id)->size == 0) {
-        return false;
-    }
-    run_mark(run, start, end - start, id);
-    bytes_append_text(name, describe_block(run, id));
-    return true;
-}
-
-static void on_os_change(const char *call, uintptr_t start, int64_t size) {
-    const run_state *const run = trap_current_run();
-    if (run != NULL && run_is_observed(run)) {
-        run_event event = {size > 0 ? EVENT_GRANT : EVENT_TAKE, .address = start,
-                           .size = (uint64_t)(size > 0 ? size : -size)};
-        snprintf(event.label, sizeof event.label, "%s", call);
-        run_tell(run, &event);
-    }
-}
-
-static void on_shortage(void) {
-    run_state *const run = trap_run_in_target();
-    if (run != NULL && run_assumes(run, ALLOCFUZZ_OS_NEVER_REFUSES)) {
-        run->result->totals.skipped += !run->probing;
-        trap_escape(run);
-    }
-}
 
 bool heap_gain_region(run_state *run, heap_state *heap, uint64_t wanted, size_t offset) {
     const allocfuzz_adapter *const adapter = &run->adapter;
@@ -122,17 +86,10 @@ static void open_first_heap(void *argument) {
 }
 
 bool heap_open(run_state *run) {
-    static const os_client client = {on_misuse, name_live_block, image_holds_data, on_os_change,
-                                     on_shortage};
     thread_state *const thread = &run->threads[0];
     heap_state *const heap = &run->heaps[0];
     call_begin_phase(thread, "open");
-    blocks_reset(&run->blocks);
-    os_reset(&client);
-    image_reset();
-    threads_reset(run);
-    run->chance = (rng){0};
-    run->clock_ns = 0;
+    world_reset(run);
     run->walk_credit = run->options.walk_credit;
     run->region_bytes = run->reusable.call = 0;
     while (run->heap_count != 0) {
@@ -152,6 +109,7 @@ bool heap_open(run_state *run) {
         open_first_heap(run);
     }
     leave_target(thread);
+    scheduler_run_background(run);
     heap->is_open = run->adapter.open == NULL || heap->handle != NULL;
     if (heap->is_open) {
         walk_now(thread, heap);

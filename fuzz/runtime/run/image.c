@@ -1,9 +1,9 @@
 #include "fuzz/runtime/run/image.h"
 
 #include "fuzz/common/base/buffer.h"
+#include "fuzz/runtime/libc/thread_locals.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/os/space.h"
-#include "fuzz/runtime/run/thread_locals.h"
 #include "reference/model.h"
 
 #include <sys/mman.h>

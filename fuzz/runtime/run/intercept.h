@@ -6,10 +6,6 @@
 
 #include <stddef.h>
 #include <stdint.h>
-#include <stdio.h>
-#include <sys/time.h>
-#include <sys/types.h>
-#include <time.h>
 
 #define INTERCEPTED_ACCESS_SIZES(X) X(1) X(2) X(4) X(8) X(16)
 #define DECLARE_ACCESS_REPORTS(size)                                    \
@@ -37,21 +33,6 @@ _Noreturn void allocfuzz_exit(int status);
 _Noreturn void allocfuzz_missing(const char *name);
 /* For atexit and its kin, whose handlers would pile up, and the target's own use of poison. */
 int allocfuzz_do_nothing(void);
-
-/* Randomness and a clock that are the same in every run. */
-long allocfuzz_random(void);
-long allocfuzz_getrandom(void *bytes, size_t size);
-int allocfuzz_getentropy(void *bytes, size_t size);
-uint32_t allocfuzz_arc4random(void);
-uint32_t allocfuzz_arc4random_uniform(uint32_t bound);
-double allocfuzz_drand48(void);
-ssize_t allocfuzz_read(int file, void *bytes, size_t size); /* for /dev/urandom */
-size_t allocfuzz_fread(void *bytes, size_t size, size_t count, FILE *stream);
-int allocfuzz_clock_gettime(clockid_t clock, struct timespec *now);
-int allocfuzz_gettimeofday(struct timeval *now, void *zone);
-time_t allocfuzz_time(time_t *now);
-clock_t allocfuzz_clock(void);
-long allocfuzz_syscall(long number, ...);
 
 /* The sanitizers call these. */
 void __ubsan_on_report(void);

@@ -3,6 +3,7 @@
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/calls.h"
 #include "fuzz/runtime/run/heap_calls.h"
+#include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/threads.h"
 
 #include <string.h>
@@ -204,17 +205,34 @@ static unsigned turn_to_next(run_state *run) {
                : 0;
 }
 
+static bool needs_first_thread(const run_state *run) {
+    return run->thread_count > TRACE_THREAD_LIMIT ||
+           run->program->ops.items[run->next_op].kind == OP_SLEEP;
+}
+
+static void run_sleep(run_state *run) {
+    call_begin_phase(&run->threads[0], "sleep");
+    scheduler_pass_time(run, run->program->ops.items[run->next_op++].extra * 1000000);
+}
+
 /* A thread keeps its turn for as long as the operations are its own. */
 static void run_turn(thread_state *thread) {
     run_state *const run = thread->run;
     do {
         run_op(thread, &run->program->ops.items[run->next_op++]);
-    } while (run->next_op < run->last_op && turn_to_next(run) == thread->number);
+    } while (run->next_op < run->last_op && turn_to_next(run) == thread->number &&
+             !needs_first_thread(run));
 }
 
 void run_next_operations(run_state *run, size_t count) {
     for (run->last_op = run->next_op + count; run->next_op < run->last_op;) {
-        threads_run(run, turn_to_next(run), run_turn);
+        const unsigned number = turn_to_next(run);
+        if (run->program->ops.items[run->next_op].kind == OP_SLEEP) {
+            run_sleep(run);
+        } else {
+            threads_run(run, number, run_turn);
+            scheduler_run_background(run);
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 #include "fuzz/runtime/run/recovery.h"
 
+#include "fuzz/runtime/os/bulk.h"
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/calls.h"
 #include "fuzz/runtime/run/heap.h"
@@ -12,10 +13,17 @@
 enum {
     /* A cache or a fragmented heap may grow for a while. Only growth that goes on is a leak. */
     GROWTH_ROUNDS = 256,
+    LONGEST_ROUNDS = 4096,
+    LEAST_STREAK = 3,
+    MOST_PLACING_CALLS = 1 << 16,
     MOST_FRAGMENTATION = 16,
     BLOCK_OVERHEAD = 32,
     COUNTED_BLOCKS = 1024,
 };
+
+#define MOST_TOUCHED_BYTES GIB
+/* A heap that has not grown, and is no larger than this, is measured as one of fixed size. */
+#define SMALL_RESERVE_BYTES (16 * MIB)
 
 static uint64_t held_from_os(const run_state *run) {
     return grants.bytes - min_of(run->region_bytes, grants.bytes);
@@ -41,42 +49,95 @@ static void begin_verdict(run_state *run) {
     call_begin_phase(&run->threads[0], "end");
 }
 
-void recovery_check_growth(run_state *run) {
-    if (run->options.skips_leak_checks || !applies(run, ALLOCFUZZ_RECOVERS_CAPACITY) ||
-        held_from_os(run) <= run->fresh_bytes) {
-        return;
+/* What repeating a trace can use up. */
+typedef enum { USE_WRITABLE, USE_ADDRESSES, USE_TOUCHED, USE_COUNT } use_kind;
+
+typedef struct {
+    uint64_t of[USE_COUNT];
+} use_figures;
+
+static use_figures use_now(const run_state *run) {
+    return (use_figures){{held_from_os(run),
+                          grants.addresses - min_of(run->region_bytes, grants.addresses),
+                          wear.touched.bytes}};
+}
+
+/* Fragmentation can creep for hundreds of runs, but stays within a multiple of what is live. */
+static void judge_growth(run_state *run, use_kind kind, uint64_t first, uint64_t last,
+                         unsigned rounds) {
+    static const char *const held[USE_COUNT] = {"bytes from the OS", "bytes of addresses",
+                                                "bytes of pages that its blocks have used"};
+    const uint64_t demand =
+        run->result->totals.peak_live_bytes + BLOCK_OVERHEAD * (uint64_t)run->blocks.peak_count;
+    if (last > first && (last - first) / MOST_FRAGMENTATION >= demand) {
+        begin_verdict(run);
+        run_fail(run, FINDING_LEAK, "growth",
+                 "with every block freed it holds %" PRIu64 " %s after this trace, and %" PRIu64
+                 " after %u runs of it, still growing",
+                 first, held[kind], last, rounds);
     }
-    const uint64_t first = held_from_os(run);
-    uint64_t held = first;
-    uint64_t served = 0;
-    run->probing = true;
-    for (unsigned rounds = 2; rounds <= GROWTH_ROUNDS; rounds++) {
+}
+
+/* A reservation hides growth until it is used up, so the trace is repeated for as long as its
+ * blocks land on new pages. But only what a correct heap could not do is a leak: next fit goes
+ * round its whole reservation, and a quarantine holds thousands of mappings. */
+static void repeat_while_growing(run_state *run) {
+    const use_figures first = use_now(run);
+    use_figures earlier = first;
+    unsigned streaks[USE_COUNT] = {0}; /* doublings of the rounds, up to now, in which each grew */
+    uint64_t served = 0, last_call = UINT64_MAX;
+    for (unsigned rounds = 2; rounds <= LONGEST_ROUNDS && run->result->verdict.call < last_call;
+         rounds++) {
         const uint64_t before = run->result->totals.successes;
         ops_run_all(run);
         ops_free_everything(run);
         /* A call that was refused may succeed in a heap that has grown, and then it is the trace
          * that takes more, not the allocator. */
-        const bool asks_more = rounds > 2 && run->result->totals.successes - before > served;
-        if (asks_more || (is_power_of_two(rounds) && held_from_os(run) <= held) ||
+        if ((rounds > 2 && run->result->totals.successes - before > served) ||
             !applies(run, ALLOCFUZZ_RECOVERS_CAPACITY)) {
-            run->probing = false;
             return;
         }
         served = rounds == 2 ? run->result->totals.successes - before : served;
-        held = is_power_of_two(rounds) ? held_from_os(run) : held;
+        if (!is_power_of_two(rounds)) {
+            continue;
+        }
+        const use_figures now = use_now(run);
+        for (use_kind kind = 0; kind < USE_COUNT; kind++) {
+            streaks[kind] = now.of[kind] > earlier.of[kind] ? streaks[kind] + 1 : 0;
+        }
+        const bool has_always_grown = 1U << streaks[USE_WRITABLE] == rounds;
+        const bool convicts[USE_COUNT] = {
+            rounds >= GROWTH_ROUNDS && streaks[USE_WRITABLE] >= LEAST_STREAK &&
+                (has_always_grown || now.of[USE_TOUCHED] > first.of[USE_WRITABLE]),
+            rounds == LONGEST_ROUNDS && streaks[USE_ADDRESSES] >= LEAST_STREAK,
+            rounds >= GROWTH_ROUNDS && streaks[USE_TOUCHED] >= LEAST_STREAK &&
+                now.of[USE_TOUCHED] > MOST_TOUCHED_BYTES};
+        for (use_kind kind = 0; kind < USE_COUNT; kind++) {
+            if (convicts[kind]) {
+                judge_growth(run, kind, first.of[kind], now.of[kind], rounds);
+            }
+        }
+        if ((streaks[USE_WRITABLE] | streaks[USE_ADDRESSES] | streaks[USE_TOUCHED]) == 0) {
+            return;
+        }
+        if (!run->only_places_blocks && (!has_always_grown || rounds == GROWTH_ROUNDS)) {
+            run->only_places_blocks = true;
+            last_call = run->result->verdict.call + MOST_PLACING_CALLS;
+        }
+        earlier = now;
     }
-    /* Fragmentation can creep for hundreds of runs, but stays within a multiple of what is live. */
-    const uint64_t demand =
-        run->result->totals.peak_live_bytes + BLOCK_OVERHEAD * (uint64_t)run->blocks.peak_count;
-    if ((held - first) / MOST_FRAGMENTATION < demand) {
-        run->probing = false;
-        return;
+}
+
+void recovery_check_growth(run_state *run) {
+    const bool holds_memory = grants.addresses > run->region_bytes;
+    if (!run->options.skips_leak_checks && applies(run, ALLOCFUZZ_RECOVERS_CAPACITY) &&
+        holds_memory && run->result->totals.successes != 0 &&
+        (held_from_os(run) > run->fresh_bytes ||
+         grants.addresses - run->region_bytes > SMALL_RESERVE_BYTES)) {
+        run->probing = true;
+        repeat_while_growing(run);
+        run->probing = run->only_places_blocks = false;
     }
-    begin_verdict(run);
-    run_fail(run, FINDING_LEAK, "growth",
-             "with every block freed it holds %" PRIu64 " bytes from the OS after this trace, and "
-             "%" PRIu64 " after %d runs of it, still growing",
-             first, held, GROWTH_ROUNDS);
 }
 
 void recovery_check_retained(run_state *run) {

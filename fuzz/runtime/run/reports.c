@@ -1,4 +1,5 @@
 /* The ways in which the target, or a sanitizer, says that something is wrong. */
+#include "fuzz/runtime/libc/libc.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
@@ -147,10 +148,17 @@ _Noreturn void allocfuzz_assert_fail(const char *condition, const char *file, un
 }
 
 _Noreturn void allocfuzz_abort(void) {
+    if (is_allocators_child) {
+        abort();
+    }
     run_fail(failing_run(), FINDING_CRASH, "abort", "it calls abort()");
 }
 
 _Noreturn void allocfuzz_exit(int status) {
+    if (is_allocators_child) {
+        fflush(NULL);
+        _exit(status);
+    }
     run_fail(failing_run(), FINDING_CRASH, "exit", "it calls exit(%d)", status);
 }
 

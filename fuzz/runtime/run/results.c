@@ -5,6 +5,7 @@
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/trap.h"
+#include "fuzz/runtime/run/world.h"
 
 #include <sys/mman.h>
 
@@ -20,7 +21,7 @@ static bool process_holds(uintptr_t address, size_t size) {
     return shadow_first_poisoned(address, end, true) == end;
 }
 
-bool memory_is_granted(const run_state *run, uintptr_t address, size_t size) {
+bool memory_is_granted(run_state *run, uintptr_t address, size_t size) {
     if (grants_cover(address, size, GRANT_ANY, PROT_READ | PROT_WRITE)) {
         return true;
     }
@@ -33,7 +34,7 @@ bool memory_is_granted(const run_state *run, uintptr_t address, size_t size) {
         return image_holds_data(address, size) &&
                shadow_first_poisoned(address, address + size, true) == address + size;
     }
-    return run->foreign_memory && process_holds(address, size);
+    return world_admits_foreign(run, address) && process_holds(address, size);
 }
 
 static _Noreturn void fail_outside(run_state *run, const char *check, const char *lead,
@@ -179,6 +180,7 @@ void result_check(thread_state *thread) {
         .handle = call->range.handle,
         .heap = (uint8_t)call->heap->number,
         .was_reallocated = op->kind == OP_REALLOC,
+        .is_unfilled = run->blocks.are_offsets || run->only_places_blocks,
     };
     /* An allocator with a free of its own for aligned blocks does not know them anywhere else. */
     if (run->blocks.are_offsets ||

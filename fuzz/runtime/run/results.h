@@ -6,6 +6,6 @@
 
 /* Adds the result of the thread's call to the model, as the block `call.made`. */
 void result_check(thread_state *thread);
-bool memory_is_granted(const run_state *run, uintptr_t address, size_t size);
+bool memory_is_granted(run_state *run, uintptr_t address, size_t size);
 
 #endif

@@ -1,5 +1,6 @@
 /* The life of one run: reset, open, the operations, the final checks, close. */
 #include "fuzz/runtime/os/shadow.h"
+#include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/calls.h"
 #include "fuzz/runtime/run/contents.h"
@@ -8,6 +9,7 @@
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/ops.h"
 #include "fuzz/runtime/run/recovery.h"
+#include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/threads.h"
 #include "fuzz/runtime/run/trap.h"
 #include "fuzz/runtime/run/walk.h"
@@ -52,13 +54,15 @@ static void run_body(thread_state *thread) {
     heap_close(run);
 }
 
-static void clear_slots(run_state *run) {
+static void survey_trace(run_state *run) {
     const trace *const program = run->program;
     LIST_RESERVE(&run->slots, trace_slot_count(program));
+    run->dirties_blocks = false;
     /* Raw bytes can name a few slots that lie millions apart. */
     for (size_t i = 0; i < program->ops.count; i++) {
         run->slots.items[program->ops.items[i].slot] =
             run->slots.items[program->ops.items[i].source] = 0;
+        run->dirties_blocks |= program->ops.items[i].kind == OP_CALLOC;
     }
 }
 
@@ -92,7 +96,7 @@ void run_trace(run_state *run, const allocfuzz_adapter *adapter, const trace *pr
         adapter->memory == ALLOCFUZZ_MEMORY_PROCESS || image_build_facts()->foreign_memory;
     run->may_throw = image_build_facts()->may_throw;
     run->blocks.are_offsets = adapter->memory == ALLOCFUZZ_MEMORY_OFFSETS;
-    run->probing = run->blocks_are_borrowed = false;
+    run->probing = run->blocks_are_borrowed = run->only_places_blocks = false;
     run->first_address = run->last_freed = run->last_thread = 0;
     const bool ignores_invariants = program->heap.ignore & IGNORE_INVARIANT;
     if (options->checks == CHECKS_MODEL || ignores_invariants) {
@@ -102,11 +106,12 @@ void run_trace(run_state *run, const allocfuzz_adapter *adapter, const trace *pr
     if (options->checks != CHECKS_ALL || ignores_invariants) {
         run->adapter.specification = NULL;
     }
-    clear_slots(run);
-    if (threads_adopt_caller(run) && options->hang_ms != 0) {
+    survey_trace(run);
+    if (scheduler_adopt_caller(run) && options->hang_ms != 0) {
         watchdog_start(run);
     }
     trap_run(run, run_body);
+
     if (result->verdict.kind != FINDING_NONE && !run->probing) {
         result->totals.calls = result->verdict.call; /* the one that failed was checked too */
     }

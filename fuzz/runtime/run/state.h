@@ -5,10 +5,11 @@
 
 #include "fuzz/runtime/os/os.h"
 #include "fuzz/runtime/run/blocks.h"
+#include "fuzz/runtime/run/carrier.h"
 #include "fuzz/runtime/run/run.h"
 
 #include <pthread.h>
-#include <semaphore.h>
+
 #include <signal.h>
 
 typedef struct thread_state thread_state;
@@ -76,7 +77,18 @@ typedef struct {
     model_id made;       /* the block that results, or 0 */
 } call_state;
 
-/* A thread of the trace. Only one runs at a time, and each has at most one call in progress. */
+/* The trace's threads come first, and then those that the allocator starts. */
+enum { THREAD_LIMIT = TRACE_THREAD_LIMIT + 64 };
+#define NO_DEADLINE UINT64_MAX
+
+/* What a thread is waiting for. */
+typedef struct {
+    const void *object; /* NULL for a plain sleep */
+    const char *what;   /* such as "a mutex"; NULL if it is not waiting */
+    uint64_t deadline_ns;
+} thread_wait;
+
+/* Only one runs at a time, and each has at most one call in progress. */
 struct thread_state {
     run_state *run;
     unsigned number;
@@ -84,12 +96,16 @@ struct thread_state {
     volatile sig_atomic_t in_target;
     bool is_checking; /* the target's code is entered to check the heap, and not for a call */
 
-    pthread_t id;
-    pid_t kernel_id;
-    sem_t turn;
-    void (*task)(thread_state *thread);
-    bool is_started, is_used; /* in this process; by this trace */
-    bool task_completed;
+    carrier carried_by;
+    void (*task)(thread_state *thread); /* NULL once that is over */
+    bool is_used;                       /* by this trace */
+    bool has_failed, is_cancelled;
+    thread_wait wait;
+
+    /* Of one that the allocator started. */
+    void *(*routine)(void *argument);
+    void *value; /* the routine's argument, and then its result */
+    bool is_detached;
 };
 
 struct run_state {
@@ -105,7 +121,8 @@ struct run_state {
     unsigned heap_count;   /* no heap from this number on has been created */
     uint64_t region_bytes; /* in all regions, which the OS counts among its grants */
     uint64_t fresh_bytes;  /* that the allocator held beyond those when it was new */
-    thread_state threads[TRACE_THREAD_LIMIT];
+    thread_state threads[THREAD_LIMIT];
+    unsigned thread_count; /* no thread from this number on is in use */
     block_table blocks;
     LIST_OF(model_id) slots;  /* the block that each name holds; only its storage is a list */
     LIST_OF(model_id) chosen; /* the blocks that a free_all has still to free */
@@ -113,6 +130,8 @@ struct run_state {
     rng chance;               /* for the allocator's own random numbers */
     uint64_t clock_ns;        /* and its clock */
 
+    bool dirties_blocks;      /* the trace has a calloc, which the dirt could reach */
+    bool only_places_blocks;  /* a leak check wants their addresses, and leaves them unfilled */
     bool probing;             /* the calls are the runner's own questions, not the trace's */
     bool blocks_are_borrowed; /* one has lain in memory from libc's malloc */
     uintptr_t first_address, last_freed;
@@ -128,6 +147,7 @@ struct run_state {
 
     /* Shared with signal handlers and the watchdog. */
     thread_state *volatile running;
+    volatile pid_t awaited_child;    /* whose wait for a processor is not the call's doing */
     volatile unsigned serial;        /* of this trace; 0 between traces */
     volatile unsigned entries;       /* into the target's code, over all traces */
     volatile sig_atomic_t must_stop; /* a verdict or abandonment awaits the end of the call */

@@ -1,69 +1,14 @@
 #include "fuzz/runtime/run/threads.h"
 
+#include "fuzz/runtime/libc/thread_locals.h"
 #include "fuzz/runtime/run/calls.h"
-#include "fuzz/runtime/run/thread_locals.h"
+#include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/trap.h"
 #include "fuzz/runtime/run/walk.h"
 
-#include <stdio.h>
-#include <string.h>
-#include <unistd.h>
-
-static bool has_forked = true; /* since threads were last started; a child process has none */
-
-static void note_fork(void) {
-    has_forked = true;
-}
-
-bool threads_adopt_caller(run_state *run) {
-    if (!has_forked) {
-        return false;
-    }
-    if (!run->threads[0].is_started) {
-        pthread_atfork(NULL, NULL, note_fork);
-    }
-    has_forked = false;
-    for (unsigned number = 0; number < TRACE_THREAD_LIMIT; number++) {
-        run->threads[number] = (thread_state){run, number, .is_started = number == 0};
-        sem_init(&run->threads[number].turn, 0, 0);
-    }
-    run->threads[0].id = pthread_self();
-    run->threads[0].kernel_id = gettid();
-    return true;
-}
-
-static void await_turn(thread_state *thread) {
-    while (sem_wait(&thread->turn) != 0) {
-    }
-}
-
-static void *serve_turns(void *argument) {
-    thread_state *const thread = argument;
-    thread_number = thread->number;
-    thread->kernel_id = gettid();
-    for (;;) {
-        await_turn(thread);
-        thread->task_completed = trap_run_on(thread, thread->task);
-        trap_switch_to(&thread->run->threads[0]);
-        sem_post(&thread->run->threads[0].turn);
-    }
-    return NULL;
-}
-
 static void take_turn(thread_state *thread, void (*task)(thread_state *thread)) {
-    const int error =
-        thread->is_started ? 0 : pthread_create(&thread->id, NULL, serve_turns, thread);
-    if (error != 0) {
-        fprintf(stderr, "allocfuzz: cannot start a thread: %s\n", strerror(error));
-        _exit(2);
-    }
-    thread->is_started = true;
-    thread->task = task;
-    sem_post(&thread->turn);
-    await_turn(&thread->run->threads[0]);
-    if (!thread->task_completed) {
-        trap_escape(thread->run);
-    }
+    scheduler_assign(thread, task);
+    scheduler_finish(thread);
 }
 
 static void open_thread(thread_state *thread) {
@@ -86,12 +31,6 @@ static void close_thread(thread_state *thread) {
     thread_locals_exit();
     leave_target(thread);
     run->heaps[0].statistics.thread_changed = true;
-}
-
-void threads_reset(run_state *run) {
-    for (unsigned number = 1; number < TRACE_THREAD_LIMIT; number++) {
-        run->threads[number].is_used = false;
-    }
 }
 
 void threads_run(run_state *run, unsigned number, void (*task)(thread_state *thread)) {

@@ -1,5 +1,6 @@
 #include "fuzz/runtime/run/trap.h"
 
+#include "fuzz/runtime/libc/libc.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/describe.h"
@@ -34,6 +35,18 @@ run_state *trap_run_in_target(void) {
 void trap_switch_to(thread_state *thread) {
     thread->run->running = thread;
     os_current = &thread->call.os;
+}
+
+static void end_child(run_state *run, bool enters) {
+    (void)run, (void)enters;
+    _exit(0);
+}
+
+void trap_enter_child(void) {
+    static run_result unseen;
+    current->result = &unseen;
+    current->hooks = (run_hooks){.on_crossing = end_child};
+    escape = NULL;
 }
 
 _Noreturn void trap_escape(run_state *run) {
@@ -71,15 +84,34 @@ void trap_backtrace(uint64_t frames[VERDICT_FRAMES]) {
     _Unwind_Backtrace(keep_frame, &(unwinding){.frames = frames});
 }
 
+static _Unwind_Reason_Code find_interruption(struct _Unwind_Context *context, void *place) {
+    int interrupted = 0;
+    *(uintptr_t *)place = _Unwind_GetIPInfo(context, &interrupted);
+    return interrupted ? _URC_END_OF_STACK : _URC_NO_REASON;
+}
+
+bool trap_was_interrupted_in_target(void) {
+    uintptr_t place = 0;
+    _Unwind_Backtrace(find_interruption, &place);
+    return image_holds_code(place);
+}
+
 void trap_record(run_state *run, finding_kind kind, const char *check, const char *message) {
     verdict *const found = &run->result->verdict;
     if (found->kind != FINDING_NONE) {
+        return;
+    }
+    /* An allocator that is built for one page size may stop when it hears of another. */
+    if (kind == FINDING_CRASH && run->result->totals.successes == 0 &&
+        os_may_be_declining_pages()) {
+        run->result->totals.declined = run->must_stop = true;
         return;
     }
     /* The kind comes first: unwinding a smashed stack can fault, and then this is all there is. */
     found->kind = kind;
     run->must_stop = true;
     found->was_refused_memory = run->running->call.os.refusals != 0;
+    found->took_shortcuts = run->options.takes_shortcuts || space.is_cached;
     found->in_probe = run->probing && kind != FINDING_LEAK;
     if (found->in_probe) {
         /* Not to be taken for the same failure in a call that the trace itself makes. */
@@ -116,7 +148,7 @@ static _Noreturn void fail_on_bad_address(run_state *run, uintptr_t address, boo
     }
     if (space_holds(address)) {
         run_mark(run, address, 1, 0);
-        run_fail(run, FINDING_OUT_OF_BOUNDS, "access",
+        run_fail(run, stray_access_kind(address), "access",
                  "it touches %s, outside the memory it was given", describe_address(run, address));
     }
     if (address < stack && stack - address < 64 * MIB) {
@@ -146,9 +178,37 @@ void run_release_signals(void) {
     }
 }
 
+bool trap_offer_fault(siginfo_t *details, void *context) {
+    const uintptr_t address = (uintptr_t)details->si_addr;
+    const grant *const there = grants_at(address);
+    if (there == NULL || !current->running->in_target) {
+        return false;
+    }
+    const int before = grant_access(there);
+    return signals_deliver(details, context) && grants_at(address) != NULL &&
+           grant_access(grants_at(address)) > before;
+}
+
+/* Whether the access can be tried again. */
+static bool mend_fault(siginfo_t *details, void *context) {
+    const uintptr_t address = (uintptr_t)details->si_addr;
+    if (space_caches(address) && page_cache_lacks(address) &&
+        grants_cover(address, 1, GRANT_ANY, PROT_READ)) {
+        space_touch(address, 1);
+        return true;
+    }
+    return trap_offer_fault(details, context);
+}
+
 SIGNAL_HANDLER static void on_fatal_signal(int number, siginfo_t *details, void *context) {
-    (void)context;
     run_state *const run = current;
+    if (number == SIGSEGV && run != NULL && mend_fault(details, context)) {
+        return;
+    }
+    if (is_allocators_child) {
+        signal(number, SIG_DFL);
+        raise(number);
+    }
     if (escape == NULL) {
         /* Not ours: hand it to whoever had it before. A fault repeats; a raised signal does not. */
         run_release_signals();

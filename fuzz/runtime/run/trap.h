@@ -19,8 +19,23 @@ bool trap_run_on(thread_state *thread, void (*body)(thread_state *thread));
 /* Makes it the thread that runs, and the one whose call the simulated OS serves. */
 void trap_switch_to(thread_state *thread);
 
+/* In a process that the allocator has forked: it ends, unheard, at any failure or return. */
+void trap_enter_child(void);
+/* Gives a fault in its own protected pages to the allocator's handler. True if that opened them. */
+bool trap_offer_fault(siginfo_t *details, void *context);
+
+/* Stored signatures have the sanitizer's kind for an access beside a block of operator new's. */
+static inline finding_kind stray_access_kind(uintptr_t address) {
+    const grant *const near = grants_nearest(address);
+    return near != NULL && (near->traits & TRAIT_FROM_NEW) ? FINDING_SANITIZER
+                                                           : FINDING_OUT_OF_BOUNDS;
+}
+
 /* Fills in the frames of the allocator's code that are on the stack. */
 void trap_backtrace(uint64_t frames[VERDICT_FRAMES]);
+
+/* For a signal handler: whether the signal came in the allocator's code itself. */
+bool trap_was_interrupted_in_target(void);
 
 _Noreturn void trap_escape(run_state *run);
 /* Notes that the run is too costly to finish. It ends when the allocator next returns. */

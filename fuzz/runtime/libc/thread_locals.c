@@ -1,8 +1,7 @@
-#include "fuzz/runtime/run/thread_locals.h"
+#include "fuzz/runtime/libc/thread_locals.h"
 
-#include "fuzz/common/trace/trace.h"
 #include "fuzz/runtime/os/shadow.h"
-#include "reference/model.h"
+#include "fuzz/runtime/run/state.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -16,14 +15,32 @@ static byte_list pool; /* reserved once, so it never moves */
 
 typedef struct {
     void (*destructor)(void *);
-    void *values[TRACE_THREAD_LIMIT];
+    void *values[THREAD_LIMIT];
 } key_entry;
 
 static key_entry keys[KEY_LIMIT];
 static unsigned key_count;
 
+typedef struct {
+    void (*destructor)(void *);
+    void *object;
+    unsigned thread;
+} object_ending;
+
+static LIST_OF(object_ending) endings; /* of C++'s thread_local objects, oldest first */
+static LIST_OF(emulated_variable *) variables;
+
+/* std::call_once passes its function through these, which libstdc++ has in native storage. */
+emulated_variable allocfuzz_once_callable = {sizeof(void *)},
+                  allocfuzz_once_call = {sizeof(void *)};
+
+void allocfuzz_once_proxy(void) {
+    (*(void (**)(void))allocfuzz_emutls_get_address(&allocfuzz_once_call))();
+}
+
 void thread_locals_reset(void) {
-    pool.count = key_count = 0;
+    pool.count = key_count = endings.count = variables.count = 0;
+    allocfuzz_once_callable.copies = allocfuzz_once_call.copies = NULL;
 }
 
 uintptr_t thread_locals_holding(uintptr_t start, size_t size) {
@@ -49,17 +66,24 @@ static void *take_zeroed(size_t size, size_t alignment) {
     return raw_memset((void *)start, 0, size);
 }
 
+static void initialise_copy(const emulated_variable *variable, void *copy) {
+    if (variable->initial != NULL) {
+        raw_memmove(copy, variable->initial, variable->size);
+    } else {
+        raw_memset(copy, 0, variable->size);
+    }
+}
+
 void *allocfuzz_emutls_get_address(emulated_variable *variable) {
     /* The descriptor is one of the target's globals, so a reset has cleared `copies`. */
     if (variable->copies == NULL) {
-        variable->copies = take_zeroed(TRACE_THREAD_LIMIT * sizeof(void *), sizeof(void *));
+        variable->copies = take_zeroed(THREAD_LIMIT * sizeof(void *), sizeof(void *));
+        LIST_PUSH(&variables, variable);
     }
     void **const copy = &variable->copies[thread_number];
     if (*copy == NULL) {
         *copy = take_zeroed(variable->size, variable->alignment);
-        if (variable->initial != NULL) {
-            raw_memmove(*copy, variable->initial, variable->size);
-        }
+        initialise_copy(variable, *copy);
     }
     return *copy;
 }
@@ -93,7 +117,24 @@ int allocfuzz_pthread_setspecific(pthread_key_t key, const void *value) {
     return 0;
 }
 
+int allocfuzz_cxa_thread_atexit(void (*destructor)(void *), void *object) {
+    LIST_PUSH(&endings, (object_ending){destructor, object, thread_number});
+    return 0;
+}
+
+static void destroy_thread_objects(void) {
+    for (size_t i = endings.count; i-- > 0;) {
+        const object_ending ending = endings.items[i];
+        if (ending.thread == thread_number && ending.destructor != NULL) {
+            endings.items[i].destructor = NULL;
+            ending.destructor(ending.object);
+            i = endings.count; /* it may have made another */
+        }
+    }
+}
+
 void thread_locals_exit(void) {
+    destroy_thread_objects();
     for (unsigned round = 0; round < DESTRUCTOR_ROUNDS; round++) {
         for (unsigned key = 0; key < key_count; key++) {
             void *const value = keys[key].values[thread_number];
@@ -101,6 +142,18 @@ void thread_locals_exit(void) {
             if (value != NULL && keys[key].destructor != NULL) {
                 keys[key].destructor(value);
             }
+        }
+    }
+}
+
+void thread_locals_renew(unsigned number) {
+    for (unsigned key = 0; key < key_count; key++) {
+        keys[key].values[number] = NULL;
+    }
+    for (size_t i = 0; i < variables.count; i++) {
+        void *const copy = variables.items[i]->copies[number];
+        if (copy != NULL) {
+            initialise_copy(variables.items[i], copy);
         }
     }
 }

@@ -1,7 +1,7 @@
 /* The target's thread-local variables and pthread keys. The threads outlive a trace, so this state
  * is kept here, where a reset can reach it. The build sends the target's calls to these names. */
-#ifndef FUZZ_RUNTIME_RUN_THREAD_LOCALS_H
-#define FUZZ_RUNTIME_RUN_THREAD_LOCALS_H
+#ifndef FUZZ_RUNTIME_LIBC_THREAD_LOCALS_H
+#define FUZZ_RUNTIME_LIBC_THREAD_LOCALS_H
 
 #include <pthread.h>
 #include <stdint.h>
@@ -10,8 +10,10 @@
 extern _Thread_local unsigned thread_number;
 
 void thread_locals_reset(void);
-/* Runs the calling thread's key destructors, as its exit would. */
+/* Runs the calling thread's destructors, as its exit would. */
 void thread_locals_exit(void);
+/* For a new thread with the number of one that has ended. */
+void thread_locals_renew(unsigned number);
 /* The start of the thread-local storage, if it holds the range; else 0. */
 uintptr_t thread_locals_holding(uintptr_t start, size_t size);
 
@@ -26,6 +28,9 @@ typedef struct {
 } emulated_variable;
 
 void *allocfuzz_emutls_get_address(emulated_variable *variable);
+extern emulated_variable allocfuzz_once_callable, allocfuzz_once_call;
+void allocfuzz_once_proxy(void);
+int allocfuzz_cxa_thread_atexit(void (*destructor)(void *), void *object);
 int allocfuzz_pthread_key_create(pthread_key_t *key, void (*destructor)(void *));
 int allocfuzz_pthread_key_delete(pthread_key_t key);
 void *allocfuzz_pthread_getspecific(pthread_key_t key);

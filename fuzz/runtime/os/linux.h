@@ -1,0 +1,31 @@
+/* Numbers of Linux's that older headers lack. */
+#ifndef FUZZ_RUNTIME_OS_LINUX_H
+#define FUZZ_RUNTIME_OS_LINUX_H
+
+#include <sys/mman.h>
+
+enum {
+    LINUX_MAP_DROPPABLE = 0x08,
+    LINUX_MAP_HUGE_SHIFT = 26,
+    LINUX_PROT_SEM = 0x08,
+    LINUX_MREMAP_DONTUNMAP = 4,
+    LINUX_MADV_COLD = 20,
+    LINUX_MADV_PAGEOUT = 21,
+    LINUX_MADV_POPULATE_READ = 22,
+    LINUX_MADV_POPULATE_WRITE = 23,
+    LINUX_MADV_DONTNEED_LOCKED = 24,
+    LINUX_MADV_COLLAPSE = 25,
+    LINUX_MADV_HWPOISON = 100,
+    LINUX_MADV_SOFT_OFFLINE = 101,
+    LINUX_MADV_GUARD_INSTALL = 102,
+    LINUX_MADV_GUARD_REMOVE = 103,
+};
+
+/* Only 64-bit x86 heeds MAP_32BIT. */
+#ifdef __x86_64__
+enum { LINUX_MAP_LOW = MAP_32BIT };
+#else
+enum { LINUX_MAP_LOW = 0 };
+#endif
+
+#endif

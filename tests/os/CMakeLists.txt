@@ -1,0 +1,9 @@
+# The simulated OS keeps memory in three ways, of which two need AddressSanitizer's shadow.
+set(sequences 400)
+foreach(build plain sanitized)
+  add_executable(os_differential_${build} differential.c steps.c)
+  target_link_libraries(os_differential_${build} allocfuzz_runtime64)
+  add_test(NAME os_differential_${build} COMMAND os_differential_${build} ${sequences})
+endforeach()
+target_link_options(os_differential_sanitized PRIVATE -fsanitize=address)
+add_test(NAME os_differential_cached COMMAND os_differential_sanitized ${sequences} 1 cached)
