@@ -199,7 +199,7 @@ static void step_mmap(twins *self) {
     require(is_fixed || !(flags & LINUX_MAP_LOW) || got[SIMULATED].value + size <= (long)(2 * GIB),
             "MAP_32BIT gives a high address");
     if (is_there) {
-        mark_doubt(self, at, size, false);
+        mark_doubt(self, at, size, (flags & MAP_TYPE) == LINUX_MAP_DROPPABLE);
     } else {
         compare_and_unmap(got, size, false);
     }

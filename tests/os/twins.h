@@ -16,7 +16,7 @@ typedef struct {
     size_t break_bytes;
     /* Linux has made a choice that the simulation did not, so the twins differ from here on. */
     bool has_parted;
-    /* MADV_FREE lets Linux drop the page at any time, until it is written to. */
+    /* MADV_FREE and MAP_DROPPABLE let Linux drop the page at any time. */
     bool may_be_zero[WINDOW_PAGES];
 } twins;
 

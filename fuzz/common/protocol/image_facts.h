@@ -16,7 +16,8 @@ enum {
     HABIT_READS_CLOCK = 1 << 0,
     HABIT_ASKS_PAGE_SIZE = 1 << 1,
     HABIT_MAPS = 1 << 2,
-    HABIT_BYPASSES_OS = 1 << 3, /* it has a way to get memory that is not simulated */
+    HABIT_IGNORES_CONFIG = 1 << 3,
+    HABIT_BYPASSES_OS = 1 << 4, /* it has a way to get memory that is not simulated */
 };
 
 /* What the user's options narrow, beyond what the adapter says. Zero narrows nothing. */

@@ -102,6 +102,7 @@ static void combine_side(const job *self, size_t side, object_facts *facts) {
         }
         api.library = library;
         glue = glue_for(spec, &api);
+        facts->habits |= self->spec->rival == NULL ? HABIT_IGNORES_CONFIG : 0;
         for (entry_point entry = 0; entry < ENTRY_COUNT; entry++) {
             bytes_printf(&entries, "%s\n", api.symbols[entry] != NULL ? api.symbols[entry] : "");
         }

@@ -176,7 +176,10 @@ static uint32_t flags_of(const allocfuzz_adapter *adapter) {
                 ? PROFILE_SIZED_FREE
                 : 0) |
 
-           (adapter->open != NULL && !facts->contract.pins_config ? PROFILE_CONFIG : 0);
+           (adapter->open != NULL && !facts->contract.pins_config &&
+                    !(facts->habits & HABIT_IGNORES_CONFIG)
+                ? PROFILE_CONFIG
+                : 0);
 }
 
 static void fill_profile(target_profile *profile) {

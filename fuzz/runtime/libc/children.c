@@ -26,6 +26,11 @@ void children_reset(void) {
     at_fork.count = 0;
 }
 
+bool children_save(snapshot *saved) {
+    SNAPSHOT_LIST(saved, at_fork);
+    return children.count == 0;
+}
+
 int allocfuzz_pthread_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void)) {
     LIST_PUSH(&at_fork, (fork_handlers){prepare, parent, child});
     return 0;

@@ -83,6 +83,7 @@ int allocfuzz_pthread_atfork(void (*prepare)(void), void (*parent)(void), void (
 /* Whether this process is a child of the allocator's, in which nothing is checked. */
 extern bool is_allocators_child;
 void children_reset(void);
+bool children_save(snapshot *saved); /* false if one is running */
 
 /* locks.c. A thread that must wait gives up its turn. */
 int allocfuzz_pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t *kind);

@@ -43,6 +43,16 @@ void thread_locals_reset(void) {
     allocfuzz_once_callable.copies = allocfuzz_once_call.copies = NULL;
 }
 
+void thread_locals_save(snapshot *saved) {
+    SNAPSHOT_LIST(saved, pool);
+    SNAPSHOT_LIST(saved, endings);
+    SNAPSHOT_LIST(saved, variables);
+    SNAPSHOT_VALUE(saved, allocfuzz_once_callable);
+    SNAPSHOT_VALUE(saved, allocfuzz_once_call);
+    SNAPSHOT_VALUE(saved, key_count);
+    snapshot_keep(saved, (snapshot_part){(uintptr_t)keys, key_count * sizeof keys[0]});
+}
+
 uintptr_t thread_locals_holding(uintptr_t start, size_t size) {
     const uintptr_t base = (uintptr_t)pool.items;
     return model_within(start, size, base, base + pool.count) ? base : 0;

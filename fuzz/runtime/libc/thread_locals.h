@@ -3,6 +3,8 @@
 #ifndef FUZZ_RUNTIME_LIBC_THREAD_LOCALS_H
 #define FUZZ_RUNTIME_LIBC_THREAD_LOCALS_H
 
+#include "fuzz/runtime/os/snapshot.h"
+
 #include <pthread.h>
 #include <stdint.h>
 
@@ -10,6 +12,7 @@
 extern _Thread_local unsigned thread_number;
 
 void thread_locals_reset(void);
+void thread_locals_save(snapshot *saved);
 /* Runs the calling thread's destructors, as its exit would. */
 void thread_locals_exit(void);
 /* For a new thread with the number of one that has ended. */

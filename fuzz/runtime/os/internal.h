@@ -105,6 +105,8 @@ void mapping_require_room(const char *call, uintptr_t start, size_t size);
 
 void placement_reset(void);
 void protection_reset(void);
+void protection_save(snapshot *saved);
+void protection_repeat(void);
 void arena_reset(void);
 void fixed_heap_reset(void);
 

@@ -47,6 +47,34 @@ void os_reset(const os_client *client, const trace_system *system) {
     fixed_heap_reset();
 }
 
+bool os_save(snapshot *saved) {
+    for (size_t i = 0; i < grants.list.count; i++) {
+        if (!space_caches(grants.list.items[i].start)) {
+            return false;
+        }
+    }
+    SNAPSHOT_LIST(saved, grants.list);
+    SNAPSHOT_VALUE(saved, grants.bytes);
+    SNAPSHOT_VALUE(saved, grants.peak_bytes);
+    SNAPSHOT_VALUE(saved, grants.addresses);
+    SNAPSHOT_VALUE(saved, space.end);
+    SNAPSHOT_VALUE(saved, space.vast_end);
+    SNAPSHOT_VALUE(saved, guards[BREAK_GUARD]);
+    SNAPSHOT_VALUE(saved, guard_count);
+    SNAPSHOT_VALUE(saved, os_now);
+    protection_save(saved);
+    page_cache_visit((address_range){space.start, space.end}, snapshot_keep_nonzero, saved);
+    return space.is_cached;
+}
+
+void os_restore(const snapshot *saved) {
+    const uint32_t reclaim = os_now.system.reclaim;
+    snapshot_restore(saved);
+    os_now.system.reclaim = reclaim;
+    space_touch(guards[BREAK_GUARD].start, guards[BREAK_GUARD].size);
+    protection_repeat();
+}
+
 size_t os_ask_page_size(void) {
     if (os_now.system.page_step != 0 && !os_now.has_granted_pages) {
         os_now.page = (size_t)max_of(trace_page_size(&os_now.system), space.page);

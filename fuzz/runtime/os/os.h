@@ -4,6 +4,7 @@
 
 #include "fuzz/common/trace/trace.h"
 #include "fuzz/runtime/os/grants.h"
+#include "fuzz/runtime/os/snapshot.h"
 
 enum { OS_ARENA_LIMIT = 32, OS_DIRT = 0xd7 };
 
@@ -40,6 +41,11 @@ extern os_call *os_current;
 void os_init(void);
 /* Takes everything back. */
 void os_reset(const os_client *client, const trace_system *system);
+
+/* Adds all that it has granted and knows. False unless that is all in the page cache. */
+bool os_save(snapshot *saved);
+/* Takes the place of the allocator's calls, after a reset. */
+void os_restore(const snapshot *saved);
 
 /* For an allocator that asks. The trace's size holds from then on, unless it already has pages. */
 size_t os_ask_page_size(void);

@@ -1,15 +1,31 @@
 /* mprotect, and the calls that lock pages or ask about them. */
 #include "fuzz/runtime/os/internal.h"
 
-/* Static data whose protection has been changed for real, which a reset must undo. */
-static range_set protected_statics;
+typedef struct {
+    void *start;
+    size_t size;
+    int protection;
+} static_change;
+
+/* Made for real, in order, so a reset must undo them. */
+static LIST_OF(static_change) static_changes;
 
 void protection_reset(void) {
-    for (size_t i = 0; i < protected_statics.list.count; i++) {
-        const address_range changed = protected_statics.list.items[i];
-        mprotect((void *)changed.start, changed.end - changed.start, READ_WRITE);
+    for (size_t i = 0; i < static_changes.count; i++) {
+        mprotect(static_changes.items[i].start, static_changes.items[i].size, READ_WRITE);
     }
-    range_set_clear(&protected_statics);
+    static_changes.count = 0;
+}
+
+void protection_save(snapshot *saved) {
+    SNAPSHOT_LIST(saved, static_changes);
+}
+
+void protection_repeat(void) {
+    for (size_t i = 0; i < static_changes.count; i++) {
+        const static_change *const change = &static_changes.items[i];
+        mprotect(change->start, change->size, change->protection);
+    }
 }
 
 /* Linux works through a range in order, and stops at a hole. Returns where that is. */
@@ -36,7 +52,7 @@ int allocfuzz_mprotect(void *address, size_t size, int protection) {
         os_require_no_live_block("mprotect", start, end);
     }
     if (os_owner->is_static(start, end - start)) {
-        range_set_add(&protected_statics, (address_range){start, end});
+        LIST_PUSH(&static_changes, (static_change){address, end - start, protection});
         return mprotect(address, end - start, protection);
     }
     if (os_is_foreign(start)) {
@@ -70,7 +86,8 @@ static int set_locked(const void *address, size_t size, bool locked) {
         return 0; /* static data, which a reset must be able to drop */
     }
     FOR_EACH_PIECE(piece, start, reached) {
-        piece.traits = (uint16_t)((piece.traits & ~TRAIT_LOCKED) | (locked ? TRAIT_LOCKED : 0));
+        piece.traits = (uint16_t)((piece.traits & ~TRAIT_LOCKED) |
+                                  (locked && !(piece.traits & TRAIT_DROPPABLE) ? TRAIT_LOCKED : 0));
         grants_change(&piece);
     }
     return reached == end ? 0 : fail_with(ENOMEM);

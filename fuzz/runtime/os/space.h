@@ -42,7 +42,8 @@ static inline bool space_caches(uintptr_t address) {
 
 /* Comes before any access by the harness that the page cache must know of. */
 static inline void space_touch(uintptr_t start, size_t size) {
-    if (space_caches(start) && !page_cache_open((address_range){start, start + size})) {
+    if (space_caches(start) && size != 0 &&
+        !page_cache_open((address_range){start, start + size})) {
         space.on_full_cache();
     }
 }

@@ -206,6 +206,9 @@ static void check_refusal(const thread_state *thread) {
     if (call->seen.size == 0) {
         return;
     }
+    if (call->os.requests == 0 && trap_declines_pages(run)) {
+        trap_escape(run);
+    }
     check_reuse(thread);
     if (call->entry == ENTRY_POSIX_MEMALIGN && call->error == 0) {
         run_fail(run, FINDING_SPURIOUS_NULL, "posix_memalign",

@@ -2,7 +2,7 @@
 
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/calls.h"
-#include "fuzz/runtime/run/catch.h"
+#include "fuzz/runtime/run/start_up.h"
 
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/recovery.h"
@@ -80,11 +80,6 @@ bool heap_prepare(run_state *run, heap_state *heap, uint64_t arena, size_t regio
     return true;
 }
 
-static void open_first_heap(void *argument) {
-    run_state *const run = argument;
-    run->heaps[0].handle = (run->adapter.open)(&run->heaps[0].env);
-}
-
 bool heap_open(run_state *run) {
     thread_state *const thread = &run->threads[0];
     heap_state *const heap = &run->heaps[0];
@@ -100,15 +95,7 @@ bool heap_open(run_state *run) {
                       (size_t)min_of(wanted->extra_regions + 1, run->adapter.region_max))) {
         return false;
     }
-    enter_target(thread);
-    image_construct();
-    heap->handle = NULL;
-    if (run->adapter.open != NULL && run->may_throw) {
-        call_catching_bad_alloc(open_first_heap, run); /* a constructor's only way to decline */
-    } else if (run->adapter.open != NULL) {
-        open_first_heap(run);
-    }
-    leave_target(thread);
+    start_up(run);
     scheduler_run_background(run);
     heap->is_open = run->adapter.open == NULL || heap->handle != NULL;
     if (heap->is_open) {

@@ -2,6 +2,7 @@
 
 #include "fuzz/common/base/buffer.h"
 #include "fuzz/runtime/libc/thread_locals.h"
+#include "fuzz/runtime/os/bulk.h"
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/os/space.h"
 #include "reference/model.h"
@@ -25,7 +26,7 @@ extern const image_facts allocfuzz_facts __attribute__((weak));
 #define STOP(name) ((uintptr_t)__stop_##name)
 
 /* Up to this, zeroing every byte is cheaper than asking the kernel to drop the pages. */
-#define ZEROED_BYTES MIB
+#define ZEROED_BYTES (2 * MIB)
 
 const image_facts *image_build_facts(void) {
     static const image_facts none = {0};
@@ -124,6 +125,18 @@ void image_reset(void) {
     raw_memmove(__start_allocfuzz_data, initial_data.items, initial_data.items != NULL ? size : 0);
     zero_bss();
     thread_locals_reset();
+}
+
+void image_save(snapshot *saved) {
+    snapshot_keep(saved, (snapshot_part){START(allocfuzz_data),
+                                         STOP(allocfuzz_data) - START(allocfuzz_data)});
+    bulk_visit_present((address_range){START(allocfuzz_bss), STOP(allocfuzz_bss)},
+                       snapshot_keep_nonzero, saved);
+    thread_locals_save(saved);
+}
+
+bool image_has_constructors(void) {
+    return START(allocfuzz_init) != STOP(allocfuzz_init);
 }
 
 void image_construct(void) {

@@ -3,6 +3,7 @@
 #define FUZZ_RUNTIME_RUN_IMAGE_H
 
 #include "fuzz/common/protocol/image_facts.h"
+#include "fuzz/runtime/os/snapshot.h"
 
 typedef struct {
     uintptr_t start, end;
@@ -19,7 +20,10 @@ void image_reset(void);
 /* A word of its data that began as `initial`, follows `before` and is now all ones stays so through
  * every reset. */
 void image_keep_word(uint32_t before, uint32_t initial);
+bool image_has_constructors(void);
 void image_construct(void);
+/* Adds its globals and thread-local variables, to be put back after a reset. */
+void image_save(snapshot *saved);
 
 bool image_holds_code(uintptr_t address);
 bool image_holds_data(uintptr_t start, size_t size);

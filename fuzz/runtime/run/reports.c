@@ -4,6 +4,7 @@
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/intercept.h"
+#include "fuzz/runtime/run/start_up.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <stdio.h>
@@ -107,6 +108,7 @@ void __ubsan_on_report(void) {
         /* The sanitizer marks a site that it has reported. Left so, it costs next to nothing. */
         if (run->options.give_up_ms != 0) {
             image_keep_word(line, column);
+            start_up_forget();
         }
     } else if (!is_defined && !run_ignores(run, IGNORE_UNDEFINED)) {
         char text[VERDICT_MESSAGE_SIZE] = "undefined behaviour: ";

@@ -104,6 +104,9 @@ static uint64_t next_deadline(const run_state *run) {
 
 static void run_others_for(thread_state *waiter) {
     run_state *const run = waiter->run;
+    if (trap_declines_pages(run)) {
+        trap_escape(run);
+    }
     if (run_each_from(run, 1)) {
         return;
     }

@@ -171,6 +171,12 @@ static inline bool run_assumes(const run_state *run, unsigned assumption) {
     return run->adapter.assumptions & assumption;
 }
 
+static inline trace_system run_system(const run_state *run) {
+    trace_system system = run->program->heap.system;
+    system.page_step = run_assumes(run, ALLOCFUZZ_SMALL_PAGES) ? 0 : system.page_step;
+    return system;
+}
+
 /* True if the trace has switched this check off. Else notes that it could, and the caller fails. */
 static inline bool run_ignores(run_state *run, uint32_t check) {
     const bool ignored = run->program->heap.ignore & check;

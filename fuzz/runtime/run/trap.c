@@ -96,15 +96,19 @@ bool trap_was_interrupted_in_target(void) {
     return image_holds_code(place);
 }
 
+bool trap_declines_pages(run_state *run) {
+    if (run->result->totals.successes == 0 && os_may_be_declining_pages()) {
+        run->result->totals.declined = run->must_stop = true;
+    }
+    return run->result->totals.declined;
+}
+
 void trap_record(run_state *run, finding_kind kind, const char *check, const char *message) {
     verdict *const found = &run->result->verdict;
     if (found->kind != FINDING_NONE) {
         return;
     }
-    /* An allocator that is built for one page size may stop when it hears of another. */
-    if (kind == FINDING_CRASH && run->result->totals.successes == 0 &&
-        os_may_be_declining_pages()) {
-        run->result->totals.declined = run->must_stop = true;
+    if ((kind == FINDING_CRASH || kind == FINDING_HANG) && trap_declines_pages(run)) {
         return;
     }
     /* The kind comes first: unwinding a smashed stack can fault, and then this is all there is. */

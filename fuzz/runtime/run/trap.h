@@ -40,6 +40,9 @@ bool trap_was_interrupted_in_target(void);
 _Noreturn void trap_escape(run_state *run);
 /* Notes that the run is too costly to finish. It ends when the allocator next returns. */
 void trap_give_up(run_state *run);
+/* For when the allocator cannot go on. One that is built for small pages may stop as soon as it
+ * hears of large ones, and then this ends the run as declined. */
+bool trap_declines_pages(run_state *run);
 /* Records a failure, unless there already is one. */
 void trap_record(run_state *run, finding_kind kind, const char *check, const char *message);
 _Noreturn void run_fail(run_state *run, finding_kind kind, const char *check, const char *format,

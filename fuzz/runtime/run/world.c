@@ -75,8 +75,7 @@ static bool is_foreign(uintptr_t address) {
 void world_reset(run_state *run) {
     static const os_client client = {on_misuse,   name_live_block, image_holds_data, on_os_change,
                                      on_shortage, is_foreign,      on_outgrown_cache};
-    trace_system system = run->program->heap.system;
-    system.page_step = run_assumes(run, ALLOCFUZZ_SMALL_PAGES) ? 0 : system.page_step;
+    const trace_system system = run_system(run);
     scheduler_reset(run);
     children_reset();
     descriptors_reset();
