@@ -198,7 +198,8 @@ static command_line link_command(const job *self, program_kind kind) {
     for (size_t side = 0; side_of(self, side) != NULL; side++) {
         toolchain_add_user_flags(&link, side_of(self, side), cxx);
     }
-    STRINGS_ADD(&link.arguments, "-pthread", "-ldl", "-lrt", "-lm");
+    STRINGS_ADD(&link.arguments, "-pthread", "-ldl", "-lrt", "-lm",
+                "-Wl,--wrap=__asan_region_is_poisoned");
     if (has_cxx_sources(spec) || (spec->rival != NULL && has_cxx_sources(spec->rival))) {
         string_list operators = operator_replacements(target_bits(spec, self->style));
         LIST_PUSH(&link.arguments,

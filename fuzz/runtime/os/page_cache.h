@@ -5,8 +5,8 @@
  * and poisoned even if it is granted) until instrumented code runs into the poison, which *opens*
  * it. A reset zeroes and poisons only the open ones, and makes no system call.
  *
- * Code that is not instrumented can write to a closed page unseen, and the sanitizer's wrappers of
- * libc object to one. So a failure counts only if it comes back without this cache.
+ * Code that is not instrumented can write to a closed page unseen, which leaves dirt for a later
+ * trace. So a failure counts only if it comes back without this cache.
  */
 #ifndef FUZZ_RUNTIME_OS_PAGE_CACHE_H
 #define FUZZ_RUNTIME_OS_PAGE_CACHE_H
