@@ -22,7 +22,7 @@ SHAPES = {
                   "found malloc, free, realloc, calloc, malloc_usable_size\n"),
     "lab.c": ([], "it has the malloc lab's shape"),
     "ranges.c": ([], None),
-    "recycler.cc": ([], f"it uses operator new, which a reset cannot undo, so {FALLBACK}"),
+    "recycler.cc": ([], None),
     "regions.c": ([], None),
     "slabs.c": (["--promise", "returns-memory"], "found slab_malloc, slab_free\n"),
     "spans.c": ([], "found span_malloc, span_free, span_calloc, span_init\n"),
@@ -39,13 +39,12 @@ def replay(af, *target, text=THREE_BLOCKS, status):
                          ids=lambda source: source.name)
 def test_a_correct_allocator_passes(af, source):
     flags, said = SHAPES[source.name]
-    forks = source.suffix == ".cc"
-    runs = 100 if forks else 1000
+    runs = 1000
     result = af.fuzz(source, *flags, runs=runs, status=0)
     assert result.json["runs"] >= runs
     assert result.json["operations"] > 10 * runs
     assert said is None or said in result.err
-    assert forks or FALLBACK not in result.err
+    assert FALLBACK not in result.err
 
 
 def test_a_correct_allocator_passes_on_32_bits(af):

@@ -68,11 +68,10 @@ def test_an_adapters_own_malloc_is_not_refused(af):
     af("replay", "bump.c", "refused.trace", status=0)
 
 
-def test_capacity_is_checked_in_a_fresh_process_too(af):
+def test_capacity_is_checked_in_a_target_that_has_files(af):
     af.write("bump.c", BUMP_ADAPTER.replace("PROMISES", "ALLOCFUZZ_RECOVERS_CAPACITY"))
     af.write("one.trace", "a = malloc(1)\n")
     result = af("replay", "bump.c", "--cflags=-DWITH_FILES", "one.trace", status=1, summary=True)
-    assert "fresh process" in result.err
     assert result.kinds == ["leak"]
 
 

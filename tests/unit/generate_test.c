@@ -160,8 +160,8 @@ TEST(the_generator_reaches_calls_on_heaps) {
         }
     }
     assert_int_equal(kinds, profile.kinds);
-    assert_int_equal(kinds_on_further_heaps,
-                     profile.kinds & ~(1U << OP_FREE | 1U << OP_FREE_ALL | 1U << OP_REALLOC));
+    assert_int_equal(kinds_on_further_heaps, profile.kinds & ~(1U << OP_FREE | 1U << OP_FREE_ALL |
+                                                               1U << OP_REALLOC | 1U << OP_SLEEP));
     assert_int_equal(heaps, (1U << TRACE_HEAP_LIMIT) - 2);
     assert_int_equal(extensions, UINT64_MAX);
     assert_int_equal(region_offsets, UINT16_MAX);

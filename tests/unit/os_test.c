@@ -152,7 +152,7 @@ TEST(reserved_pages_count_once_they_are_writable) {
     char *const pages = allocfuzz_mmap(NULL, GIB, PROT_NONE, ANONYMOUS, -1, 0);
     assert_int_equal(grants.bytes, 0);
     EXPECT_ERROR(allocfuzz_mprotect(pages + 1, page, RW), EINVAL);
-    EXPECT_ERROR(allocfuzz_mprotect(pages, GIB + page, RW), ENOMEM);
+    EXPECT_ERROR(allocfuzz_mprotect(pages + GIB, page, RW), ENOMEM);
     begin_call(OS_FAIL);
     EXPECT_ERROR(allocfuzz_mprotect(pages, page, RW), ENOMEM);
     begin_call(OS_NORMAL);
@@ -190,6 +190,59 @@ TEST(the_trace_chooses_refusals_and_neighbours) {
     assert_ptr_equal(map(page), first + page);
 }
 
+TEST(tens_of_tebibytes_can_be_reserved_but_not_committed) {
+    const size_t vast = (size_t)40 << 40;
+    char *const pages = allocfuzz_mmap(NULL, vast, PROT_NONE, ANONYMOUS, -1, 0);
+    assert_ptr_not_equal(pages, MAP_FAILED);
+    assert_int_equal(allocfuzz_mprotect(pages + vast - page, page, RW), 0);
+    pages[vast - 1] = 1;
+    assert_int_equal(allocfuzz_munmap(pages, vast), 0);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, vast, RW, ANONYMOUS, -1, 0), ENOMEM);
+}
+
+static void reset_as(trace_system system) {
+    machine = system;
+    reset(NULL);
+    machine = (trace_system){0};
+}
+
+TEST(large_pages_are_only_for_one_who_asks_before_mapping) {
+    reset_as((trace_system){.page_step = 2});
+    map(page);
+    assert_int_equal(os_ask_page_size(), page);
+    reset_as((trace_system){.page_step = 2});
+    assert_int_equal(os_ask_page_size(), 64 * KIB);
+    char *const pages = map(1);
+    assert_int_equal((uintptr_t)pages % (64 * KIB), 0);
+    assert_true(all_are(pages, 64 * KIB, 0));
+    EXPECT_ERROR(allocfuzz_mprotect(pages + 16 * KIB, page, PROT_NONE), EINVAL);
+}
+
+TEST(the_trace_chooses_alignment_and_huge_pages) {
+    assert_int_not_equal((uintptr_t)map(4 * MIB) % (2 * MIB), 0);
+    EXPECT_ERROR(allocfuzz_mmap(NULL, page, RW, ANONYMOUS | MAP_HUGETLB, -1, 0), ENOMEM);
+    reset_as((trace_system){.align_power = 30, .huge_pages = 1});
+    assert_int_equal((uintptr_t)map(4 * MIB) % (4 * MIB), 0);
+    assert_int_equal((uintptr_t)map(GIB) % GIB, 0);
+    char *const huge = allocfuzz_mmap(NULL, page, RW, ANONYMOUS | MAP_HUGETLB, -1, 0);
+    assert_int_equal((uintptr_t)huge % (2 * MIB), 0);
+    huge[2 * MIB - 1] = 1;
+    EXPECT_ERROR(allocfuzz_munmap(huge, page), EINVAL);
+    EXPECT_ERROR(allocfuzz_madvise(huge, 2 * MIB, MADV_FREE), EINVAL);
+    assert_int_equal(allocfuzz_munmap(huge, 2 * MIB), 0);
+}
+
+TEST(the_trace_chooses_each_page_that_madv_free_drops) {
+    const uint32_t chosen = 0x5a5a0ff1;
+    reset_as((trace_system){.reclaim = chosen});
+    char *const pages = memset(map(32 * page), 1, 32 * page);
+    assert_int_equal(allocfuzz_madvise(pages, 32 * page, MADV_FREE), 0);
+    for (char *at = pages; at < pages + 32 * page; at += page) {
+        assert_true(all_are(at, page, !(chosen >> (uintptr_t)at / page % 32 & 1)));
+    }
+    EXPECT_ERROR(allocfuzz_madvise(pages, page, MADV_HWPOISON), EPERM);
+}
+
 TEST(a_reset_leaves_no_history) {
     char *const before = map(page);
     memset(before, 1, page);
@@ -223,6 +276,10 @@ int main(void) {
         OS_TEST(mremap_keeps_the_contents_and_moves_only_if_allowed),
         OS_TEST(reserved_pages_count_once_they_are_writable),
         OS_TEST(the_trace_chooses_refusals_and_neighbours),
+        OS_TEST(tens_of_tebibytes_can_be_reserved_but_not_committed),
+        OS_TEST(large_pages_are_only_for_one_who_asks_before_mapping),
+        OS_TEST(the_trace_chooses_alignment_and_huge_pages),
+        OS_TEST(the_trace_chooses_each_page_that_madv_free_drops),
         OS_TEST(a_reset_leaves_no_history),
         OS_TEST(an_arena_is_dirty_and_guarded_to_the_byte),
     };

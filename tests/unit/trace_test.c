@@ -58,7 +58,7 @@ TEST(numbers_beside_every_power_of_two_survive) {
 
 TEST(frozen_samples_keep_their_meaning) {
     static const char *const names[] = {"v1/text.trace", "v1/magic.bin", "v1/bare.bin",
-                                        "v2/text.trace", "v2/magic.bin"};
+                                        "v2/text.trace", "v2/magic.bin", "v2/machine.bin"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         const char *const path = path_join(TEST_SAMPLES "/formats", names[i]);
         byte_list bytes = {0}, text = {0};
@@ -81,7 +81,7 @@ TEST(the_samples_of_version_two_have_all_that_it_adds) {
             vias |= 1U << program.ops.items[j].via;
             heaps |= 1U << program.ops.items[j].heap;
         }
-        assert_int_equal(kinds, (1U << (OP_DELETE_HEAP + 1)) - 1);
+        assert_int_equal(kinds, (1U << OP_KIND_COUNT) - 1);
         assert_int_equal(vias, (1U << (VIA_REALLOCARRAY + 1)) - 1);
         assert_true(heaps >> 7 & 1);
     }

@@ -17,7 +17,8 @@ enum {
     HABIT_ASKS_PAGE_SIZE = 1 << 1,
     HABIT_MAPS = 1 << 2,
     HABIT_IGNORES_CONFIG = 1 << 3,
-    HABIT_BYPASSES_OS = 1 << 4, /* it has a way to get memory that is not simulated */
+    HABIT_USES_NEW = 1 << 4,
+    HABIT_BYPASSES_OS = 1 << 5, /* it has a way to get memory that is not simulated */
 };
 
 /* What the user's options narrow, beyond what the adapter says. Zero narrows nothing. */

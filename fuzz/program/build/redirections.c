@@ -95,14 +95,23 @@ static bool imports_any(const symbol_table *target, const char *calls) {
     return false;
 }
 
-bool asks_os_through(const char *symbol) {
-    return listed_in(OS_CALLS, symbol) != NULL || starts_with(symbol, "_Znw") ||
-           starts_with(symbol, "_Zna") || same(symbol, "_ZNSt3pmr19new_delete_resourceEv") ||
+static bool is_operator_new(const char *symbol) {
+    return starts_with(symbol, "_Znw") || starts_with(symbol, "_Zna") ||
+           same(symbol, "_ZNSt3pmr19new_delete_resourceEv") ||
            same(symbol, "_ZNSt3pmr20get_default_resourceEv");
 }
 
+bool asks_os_through(const char *symbol) {
+    return listed_in(OS_CALLS, symbol) != NULL || is_operator_new(symbol);
+}
+
 unsigned habits_of(const symbol_table *target) {
-    return (imports_any(target, CLOCK_CALLS) || imports_any(target, THREAD_STARTS)
+    bool uses_new = false;
+    for (size_t i = 0; i < target->imports.count; i++) {
+        uses_new = uses_new || is_operator_new(target->imports.items[i]);
+    }
+    return (uses_new ? HABIT_USES_NEW : 0) |
+           (imports_any(target, CLOCK_CALLS) || imports_any(target, THREAD_STARTS)
                 ? HABIT_READS_CLOCK
                 : 0) |
            (imports_any(target, PAGE_SIZE_CALLS) ? HABIT_ASKS_PAGE_SIZE : 0) |

@@ -21,7 +21,7 @@ const option target_options[] = {
     {"assume", "LIST",
      "leave out what the allocator rules out: os-never-refuses,\n"
      "                           no-null-free, no-null-realloc, no-zero-size, lifo,\n"
-     "                           owns-break"},
+     "                           owns-break, small-pages"},
     {"owns-break", NULL, "the same as --assume owns-break"},
     {"request-min", "N", "ask for no fewer than N bytes"},
     {"request-max", "N", "ask for no more than N bytes"},

@@ -127,9 +127,9 @@ static uint64_t append_fate(maker *self, uint64_t size) {
                               size + size / 4 + 1 + below(self, 2 * size),
                               size - rng_scaled(&self->random, size - 1)};
     const uint64_t choice = below(self, COUNT_OF(sizes) + 2);
-    if (choice < COUNT_OF(sizes)) {
-        append_request(self, OP_REALLOC, 1, sizes[choice]);
-        return sizes[choice];
+    if (choice < COUNT_OF(sizes) || !can_make(self, OP_FREE)) {
+        append_request(self, OP_REALLOC, 1, sizes[choice % COUNT_OF(sizes)]);
+        return sizes[choice % COUNT_OF(sizes)];
     }
     LIST_PUSH(&self->subject->ops,
               (trace_op){.kind = OP_FREE,

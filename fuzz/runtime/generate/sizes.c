@@ -230,7 +230,7 @@ void make_arguments(maker *self, trace_op *op) {
         break;
     case OP_ALIGNED: {
         const bool extreme = self->size_weights[SIZES_EXTREME] != 0 && one_in(self, 8);
-        const unsigned powers = extreme ? self->profile->word_bits : one_in(self, 6) ? 18 : 10;
+        const unsigned powers = extreme ? self->profile->word_bits : one_in(self, 6) ? 22 : 10;
         op->extra = (uint64_t)1 << below(self, powers);
         op->size = make_size(self);
         if (op->size > UINT64_MAX - MIB && op->extra < GIB && one_in(self, 2)) {

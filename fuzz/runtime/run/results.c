@@ -87,7 +87,11 @@ static void check_bounds(run_state *run, const trace_op *op, uintptr_t address, 
         run_fail(run, FINDING_IMPOSSIBLE_SIZE, "", "%s is %s, but no block can have %s bytes",
                  describe_slot(slot), describe_address(run, address), describe_size(size));
     }
-    fail_outside(run, "", "is", address, size, slot);
+    /* Stored signatures have this name for a wild block from such a target. */
+    const bool is_inaccessible =
+        (image_build_facts()->habits & (HABIT_USES_NEW | HABIT_BYPASSES_OS)) &&
+        !space_holds(address) && !image_holds_data(address, 0) && size <= PROBED_BYTES;
+    fail_outside(run, is_inaccessible ? "inaccessible" : "", "is", address, size, slot);
 }
 
 /* That it was asked for with, and that lasts through a realloc if that is promised; else 0. */

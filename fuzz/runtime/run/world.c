@@ -63,7 +63,8 @@ bool world_admits_foreign(run_state *run, uintptr_t address) {
     if (!run->foreign_memory && (image_build_facts()->habits & HABIT_BYPASSES_OS) &&
         !shadow_holds(address) &&
         msync((void *)round_down(address, space.page), 1, MS_ASYNC) == 0) {
-        run->foreign_memory = run->result->totals.left_state = true;
+        run->foreign_memory = true;
+        run->result->totals.left_state = true;
     }
     return run->foreign_memory;
 }
