@@ -32,6 +32,7 @@ __attribute__((constructor)) static void construct(void) {
 
 static void commit_on_demand(int number) {
     (void)number;
+    /* NOLINTNEXTLINE(bugprone-signal-handler): it is a plain system call */
     mprotect(on_demand, PAGE, READ_WRITE);
 }
 

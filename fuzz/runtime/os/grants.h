@@ -79,7 +79,9 @@ void grants_change(const grant *piece);
 /* Sets `piece` to the first grant that meets the range, cut to fit in it. False if none does. */
 bool grants_piece(uintptr_t start, uintptr_t end, grant *piece);
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares `piece` */
 #define FOR_EACH_PIECE(piece, from, to) \
     for (grant piece = {.end = (from)}; grants_piece(piece.end, (to), &piece);)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #endif

@@ -30,8 +30,8 @@ static bool replace_own_pages(const grant *pages) {
             if (space_holds(piece.start)) {
                 space_restore(piece.start, round_up(piece.end, space.page));
             } else {
-                mmap((void *)piece.start, piece.end - piece.start, PROT_NONE, OUR_PAGES | MAP_FIXED,
-                     -1, 0);
+                (void)mmap((void *)piece.start, piece.end - piece.start, PROT_NONE,
+                           OUR_PAGES | MAP_FIXED, -1, 0);
             }
             piece.asked = PROT_NONE;
             piece.traits = 0;

@@ -141,8 +141,8 @@ static void give_chunks_back(void) {
     }
     for (size_t i = 0; i < all.list.count; i++) {
         const address_range run = all.list.items[i];
-        mmap((void *)run.start, run.end - run.start, PROT_NONE,
-             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0);
+        (void)mmap((void *)run.start, run.end - run.start, PROT_NONE,
+                   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0);
         madvise(shadow_of(run.start), (run.end - run.start) / SHADOW_GRANULE, MADV_DONTNEED);
     }
     range_set_clear(&all);
