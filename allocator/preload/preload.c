@@ -16,7 +16,7 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "../dl/dl.h"
+#include "preload.h"
 
 #define EXPORT __attribute__((visibility("default")))
 
@@ -31,6 +31,10 @@ static struct {
 /* Other fork handlers may allocate while this thread holds the lock. Any other model of TLS could
  * itself call malloc. */
 static _Thread_local bool is_forking __attribute__((tls_model("initial-exec")));
+
+dl_heap *dl_process_heap(void) {
+    return &process.heap;
+}
 
 /* Not through stdio, which allocates. */
 static void complain(const char *message) {

@@ -5,7 +5,7 @@
 
 #include "fuzz/common/trace/trace.h"
 
-enum { PROFILE_CONSTANT_LIMIT = 256 };
+enum { PROFILE_CONSTANT_LIMIT = 256, STEP_KINDS = (OP_KIND_COUNT + 3) / 4 * 4 };
 
 enum {
     PROFILE_ARENA = 1 << 0,
@@ -23,6 +23,7 @@ enum {
     PROFILE_NO_REFUSALS = 1 << 10,
     PROFILE_MAPS = 1 << 11,
     PROFILE_LARGE_PAGES = 1 << 12,
+    PROFILE_CONCURRENT = 1 << 13,
 };
 
 typedef struct {
@@ -45,6 +46,7 @@ typedef struct {
     /* Runs given up as too costly, by the kind of call that they were in. It grows while fuzzing.
      */
     uint64_t abandoned[OP_KIND_COUNT];
+    uint16_t most_steps[STEP_KINDS]; /* seen so far, in an operation of each kind */
     profile_operation operations[TRACE_CUSTOM_LIMIT];
     uint64_t constants[PROFILE_CONSTANT_LIMIT];
 } target_profile;

@@ -5,6 +5,7 @@
 
 #include "fuzz/common/protocol/entry_points.h"
 #include "fuzz/common/protocol/open_choices.h"
+#include "fuzz/common/protocol/profile.h"
 #include "fuzz/common/protocol/verdict.h"
 
 /* How much of the result's `ending` to fill in. For a hash, a block's contents depend on its place
@@ -36,7 +37,8 @@ enum {
     EXTREME_ODD_ARENA = 1 << 7,
     EXTREME_FULL_ALIGNMENT = 1 << 8, /* that C asks for, where the target states none */
     EXTREME_LARGE_PAGES = 1 << 9,
-    EXTREME_ALL = (1 << 10) - 1,
+    EXTREME_FORK = 1 << 10,
+    EXTREME_ALL = (1 << 11) - 1,
 };
 #define LARGEST_ORDINARY_BYTES (256 * MIB)
 enum { LEAST_ORDINARY_ARENA = 4096, MUTED_SITE_LIMIT = 32 };
@@ -116,6 +118,7 @@ typedef struct {
     /* For good, in this process: keep pages and the opened heap from one trace to the next. A
      * failure then counts only if it comes back without. */
     uint64_t takes_shortcuts;
+    uint64_t skips_races; /* the program does not try the trace on the second build */
     muted_sites muted;
     inquiry asked;
 } run_options;
@@ -144,7 +147,8 @@ typedef struct {
     uint64_t reserve_bytes;  /* held from the OS after the first call, if that asked for little */
     uint32_t outgrew_shortcuts;
     uint32_t left_state; /* where a reset cannot reach, so the next trace needs a new process */
-    uint64_t heartbeat;  /* rises while the watchdog watches */
+    uint16_t most_steps[STEP_KINDS]; /* in an operation of each kind */
+    uint64_t heartbeat;              /* rises while the watchdog watches */
 } run_totals;
 
 /* The state after the trace's last operation. */
@@ -152,6 +156,8 @@ typedef struct {
     uint64_t heap_hash;  /* of all memory, globals and live blocks; 0 if some is out of reach */
     uint64_t live_slots; /* a bit for each of the first 64 */
     uint64_t asked_os;   /* the last call asked for memory */
+                         /* A bit for each thread, before the unfinished operations are ended. */
+    uint16_t unfinished, paused, blocked, spinning;
 } run_ending;
 
 typedef struct {
@@ -175,7 +181,20 @@ typedef enum {
     EVENT_BLOCK,  /* an allocfuzz_block */
     EVENT_END,    /* the trace's own operations are over; what is still live is freed next */
     EVENT_RESTART, /* all so far passed; what follows is a new heap, or the second target */
+    /* The thread of `op` stops or goes on, as `state` says, in the operation `index`. `address` is
+     * where in the code, `size` how many steps it has taken, and `label` what it waits for. */
+    EVENT_SWITCH,
+    EVENT_SLEEP, /* `op` */
 } run_event_type;
+
+typedef enum {
+    SWITCH_PAUSES,
+    SWITCH_WAITS,
+    SWITCH_RESUMES,
+    SWITCH_VANISHES,
+    SWITCH_EXITS,
+    SWITCH_FORKS
+} switch_kind;
 
 typedef struct {
     uint16_t type;

@@ -27,6 +27,10 @@ static inline void profile_learn(target_profile *profile, const run_totals *tota
         profile->abandoned[(totals->abandoned - 1) % OP_KIND_COUNT]++;
     }
     profile->reserve_bytes = max_of(profile->reserve_bytes, totals->reserve_bytes);
+    for (size_t kind = 0; (profile->flags & PROFILE_CONCURRENT) && kind < OP_KIND_COUNT; kind++) {
+        profile->most_steps[kind] =
+            (uint16_t)max_of(profile->most_steps[kind], totals->most_steps[kind]);
+    }
     profile->flags |= totals->left_state ? PROFILE_REAL_OS : 0;
 }
 

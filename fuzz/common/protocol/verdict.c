@@ -26,6 +26,8 @@ const char *const finding_kind_names[FINDING_KIND_COUNT] = {
     [FINDING_CRASH] = "crash",
     [FINDING_HANG] = "hang",
     [FINDING_STATISTICS] = "statistics",
+    [FINDING_RACE] = "race",
+    [FINDING_DEADLOCK] = "deadlock",
 };
 
 void verdict_print_message(const verdict *self, const trace *names, byte_list *out) {

@@ -26,6 +26,8 @@ typedef enum {
     FINDING_CRASH,
     FINDING_HANG,
     FINDING_STATISTICS,
+    FINDING_RACE,
+    FINDING_DEADLOCK,
     FINDING_KIND_COUNT,
 } finding_kind;
 
@@ -68,7 +70,11 @@ typedef struct {
     char message[VERDICT_MESSAGE_SIZE];
     verdict_range at_fault, other;   /* the memory at fault, and what it conflicts with */
     uint64_t frames[VERDICT_FRAMES]; /* in the allocator's code, innermost first; 0 ends them */
+    uint64_t earlier_frames[VERDICT_FRAMES]; /* of the other access in a race */
 } verdict;
+
+/* Added to a place in the code of the build with ThreadSanitizer. */
+#define PLACE_IN_RACE_BUILD ((uint64_t)1 << 62)
 
 /* Appends the message, with the names that the trace uses. */
 void verdict_print_message(const verdict *self, const trace *names, byte_list *out);

@@ -25,6 +25,7 @@ enum {
     MODIFIER_AGAIN = 0x10,
     MODIFIER_STEP = 0x20,
     MODIFIER_MORE = 0x40, /* from version 2: a byte with the entry point and the heap */
+    MORE_PAUSE = 0x80,    /* in that byte: a number follows */
 };
 
 /* The first byte of a number selects its form. */
@@ -125,7 +126,7 @@ static bool has_extra(const trace_op *op) {
 static trace_op read_op(reader *in, trace *out) {
     const unsigned opcode = read_byte(in);
     const unsigned code = opcode % COUNT_OF(KIND_OF_OPCODE);
-    trace_op op = {.kind = in->version >= 2 && code <= OP_SLEEP ? code : KIND_OF_OPCODE[code]};
+    trace_op op = {.kind = in->version >= 2 && code < OP_KIND_COUNT ? code : KIND_OF_OPCODE[code]};
     if ((opcode & OPCODE_MODIFIED) == OPCODE_MODIFIED) {
         const unsigned modifier = read_byte(in);
         op.os = modifier & MODIFIER_OS;
@@ -133,7 +134,8 @@ static trace_op read_op(reader *in, trace *out) {
         op.again = modifier & MODIFIER_AGAIN ? (uint16_t)read_number(in) : 0;
         op.step = modifier & MODIFIER_STEP ? (uint16_t)read_number(in) : 0;
         const unsigned more = in->version >= 2 && (modifier & MODIFIER_MORE) ? read_byte(in) : 0;
-        op.heap = more >> 4;
+        op.heap = more >> 4 & (TRACE_HEAP_LIMIT - 1);
+        op.pause = more & MORE_PAUSE ? read_number(in) & TRACE_MAX_PAUSE : 0;
         op.via = more % 16 % VIA_COUNT;
         op.via = op.kind == (op.via == VIA_REALLOCARRAY ? OP_REALLOC : OP_ALIGNED) ? op.via : 0;
         op.extra = modifier >> 7; /* the sized form of free */
@@ -263,10 +265,11 @@ static void write_heap(byte_list *out, const trace_heap *heap) {
 }
 
 static void write_opcode(byte_list *out, const trace_op *op) {
-    const unsigned modifier =
-        op->os | (op->thread != 0 ? MODIFIER_THREAD : 0) | (op->again != 0 ? MODIFIER_AGAIN : 0) |
-        (op->step != 0 ? MODIFIER_STEP : 0) | ((op->via | op->heap) != 0 ? MODIFIER_MORE : 0) |
-        (op->kind == OP_FREE ? (unsigned)op->extra << 7 : 0);
+    const unsigned modifier = op->os | (op->thread != 0 ? MODIFIER_THREAD : 0) |
+                              (op->again != 0 ? MODIFIER_AGAIN : 0) |
+                              (op->step != 0 ? MODIFIER_STEP : 0) |
+                              ((op->via | op->heap | op->pause) != 0 ? MODIFIER_MORE : 0) |
+                              (op->kind == OP_FREE ? (unsigned)op->extra << 7 : 0);
     if (modifier == 0) {
         write_byte(out, op->kind);
         return;
@@ -283,7 +286,10 @@ static void write_opcode(byte_list *out, const trace_op *op) {
         write_number(out, op->step);
     }
     if (modifier & MODIFIER_MORE) {
-        write_byte(out, op->via | op->heap << 4);
+        write_byte(out, op->via | op->heap << 4 | (op->pause != 0 ? MORE_PAUSE : 0));
+    }
+    if (op->pause != 0) {
+        write_number(out, op->pause);
     }
 }
 

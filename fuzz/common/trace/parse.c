@@ -135,6 +135,10 @@ static bool parse_arguments(parser *self, trace_op *op) {
         }
         op->extra = order;
         return true;
+    case OP_RESUME:
+    case OP_EXIT_THREAD:
+    case OP_FORK:
+        return true;
     case OP_SLEEP:
         return scan_number_in(line, "the milliseconds", 0, UINT32_MAX, &op->extra);
     case OP_CUSTOM:
@@ -204,14 +208,15 @@ static bool more_settings(scanner *line) {
 }
 
 static bool parse_modifiers(scanner *line, trace_op *op) {
-    enum { OS, THREAD, HEAP, REPEAT, STEP, EVERY };
-    static const char *const keys[] = {"os", "thread", "heap", "repeat", "step", "every"};
+    enum { OS, THREAD, HEAP, REPEAT, STEP, EVERY, PAUSE };
+    static const char *const keys[] = {"os", "thread", "heap", "repeat", "step", "every", "pause"};
     const bool applies[] = {true,
-                            true,
+                            op->kind != OP_FORK,
                             trace_op_has_heap(op) && !trace_op_names_heap(op),
                             trace_op_repeats(op),
                             trace_op_repeats(op),
-                            op->kind == OP_FREE_ALL};
+                            op->kind == OP_FREE_ALL,
+                            trace_op_can_pause(&(trace_op){.kind = op->kind, .thread = 1})};
     for (unsigned seen = 0, key = 0; more_settings(line);) {
         if (!parse_key(line, keys, COUNT_OF(keys), &seen, &key)) {
             return false;
@@ -231,6 +236,9 @@ static bool parse_modifiers(scanner *line, trace_op *op) {
         } else if (key == HEAP) {
             valid = scan_number_in(line, "heap", 0, TRACE_HEAP_LIMIT - 1, &value);
             op->heap = (uint8_t)value;
+        } else if (key == PAUSE) {
+            valid = scan_number_in(line, "pause", 1, TRACE_MAX_PAUSE, &value);
+            op->pause = (uint16_t)value;
         } else if (key == REPEAT) {
             valid = scan_number_in(line, "repeat", 1, TRACE_MAX_REPEAT, &value);
             op->again = (uint16_t)(value - 1);
@@ -242,7 +250,11 @@ static bool parse_modifiers(scanner *line, trace_op *op) {
             return false;
         }
     }
-    return true;
+    const bool needs_thread = op->pause != 0 || op->kind == OP_RESUME || op->kind == OP_EXIT_THREAD;
+    return !needs_thread || op->thread != 0 ||
+           scan_fail(
+               line,
+               "this needs thread=1 or higher, since thread 0 runs the trace and never stops");
 }
 
 static bool require_version(parser *self, unsigned needed) {

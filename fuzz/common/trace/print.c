@@ -90,6 +90,8 @@ static void print_call(const trace *self, const trace_op *op, byte_list *out) {
 
     if (trace_op_is_on_heap(op)) {
         print_heap_arguments(op, out);
+    } else if (op->kind > OP_SLEEP) {
+        bytes_append_text(out, "");
     } else if (op->kind == OP_FREE) {
         trace_print_name(self, op->slot, out);
     } else if (op->kind == OP_FREE_ALL) {
@@ -132,6 +134,9 @@ void trace_print_op(const trace *self, const trace_op *op, byte_list *out) {
     }
     if (op->thread != 0) {
         bytes_printf(out, " thread=%u", op->thread);
+    }
+    if (op->pause != 0) {
+        bytes_printf(out, " pause=%u", op->pause);
     }
 }
 

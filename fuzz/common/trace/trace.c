@@ -10,6 +10,7 @@ const char *const trace_op_names[OP_KIND_COUNT] = {
     "malloc",     "free",          "realloc",     "calloc",       "aligned_alloc", "free(malloc",
     "fill",       "free_all",      "call",        "reset",        "mark",          "rewind",
     "add_region", "extend_region", "create_heap", "destroy_heap", "delete_heap",   "sleep",
+    "resume",     "exit_thread",   "fork",
 };
 const char *const trace_via_names[VIA_COUNT] = {
     "", "c17_aligned_alloc", "posix_memalign", "memalign", "valloc", "pvalloc", "reallocarray",
@@ -95,13 +96,13 @@ void trace_remove(trace *self, size_t at, size_t count) {
 
 bool trace_op_has_heap(const trace_op *op) {
     return op->kind != OP_FREE && op->kind != OP_FREE_ALL && op->kind != OP_REALLOC &&
-           op->kind != OP_SLEEP;
+           !trace_op_is_event(op);
 }
 
 bool trace_op_has_size(const trace_op *op) {
     return trace_op_is_on_heap(op)
                ? op->kind >= OP_ADD_REGION && op->kind <= OP_CREATE_HEAP
-               : op->kind != OP_FREE && op->kind != OP_FREE_ALL && op->kind != OP_SLEEP;
+               : op->kind != OP_FREE && op->kind != OP_FREE_ALL && !trace_op_is_event(op);
 }
 
 bool trace_op_repeats(const trace_op *op) {
@@ -117,7 +118,7 @@ uint64_t trace_op_bytes(const trace_op *op) {
 }
 
 unsigned trace_op_version(const trace_op *op) {
-    return op->via != VIA_USUAL || op->heap != 0 || op->kind > OP_CUSTOM ? 2 : 1;
+    return op->via != VIA_USUAL || op->heap != 0 || op->kind > OP_CUSTOM || op->pause != 0 ? 2 : 1;
 }
 
 unsigned trace_version(const trace *self) {
@@ -153,7 +154,10 @@ void trace_normalise_op(trace_op *op) {
     }
     op->again = (uint16_t)min_of(op->again, TRACE_MAX_REPEAT - 1);
     op->step = (uint16_t)min_of(op->step, TRACE_MAX_STEP - (op->kind == OP_FREE_ALL));
-    op->heap = trace_op_has_heap(op) ? op->heap % TRACE_HEAP_LIMIT : 0;
+    const bool needs_thread = op->kind == OP_RESUME || op->kind == OP_EXIT_THREAD;
+    op->thread = op->kind == OP_FORK ? 0 : op->thread + (needs_thread && op->thread == 0);
+    op->pause = trace_op_can_pause(op) ? op->pause : 0;
+    op->heap = trace_op_has_heap(op) ? op->heap : 0;
     op->heap += trace_op_names_heap(op) && op->heap == 0; /* the first heap lasts the whole trace */
 
     if (op->kind == OP_ALIGNED) {
@@ -184,6 +188,14 @@ uint32_t trace_slot_count(const trace *self) {
         highest = (uint32_t)max_of(highest, max_of(op->slot, op->source));
     }
     return highest + 1;
+}
+
+size_t trace_pause_count(const trace *self) {
+    size_t count = 0;
+    for (size_t i = 0; i < self->ops.count; i++) {
+        count += self->ops.items[i].pause != 0;
+    }
+    return count;
 }
 
 int trace_custom_index(trace *self, const char *name) {

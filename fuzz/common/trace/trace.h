@@ -14,6 +14,7 @@ enum {
     TRACE_THREAD_LIMIT = 16,
     TRACE_MAX_REPEAT = 65535,
     TRACE_MAX_STEP = 65535,
+    TRACE_MAX_PAUSE = 16383,
     TRACE_FILL_CALLS = 4096,        /* the most calls that one fill makes */
     TRACE_MAX_BULK_CALLS = 1 << 20, /* repeats and fills of a whole trace */
     TRACE_OFFSET_LIMIT = 4096,
@@ -48,7 +49,10 @@ typedef enum {
     OP_CREATE_HEAP,   /* with an arena of `size` bytes, if it takes one */
     OP_DESTROY_HEAP,
     OP_DELETE_HEAP,
-    OP_SLEEP, /* `extra` milliseconds pass; it is no call, and has no heap */
+    OP_SLEEP,  /* `extra` milliseconds pass; it is no call, and has no heap */
+    OP_RESUME, /* the thread's unfinished operation goes on */
+    OP_EXIT_THREAD,
+    OP_FORK, /* by the first thread; the trace goes on in the child */
     OP_KIND_COUNT,
 } op_kind;
 
@@ -102,10 +106,8 @@ typedef struct {
     uint32_t source;
     uint16_t again; /* calls after the first: the text's `repeat` less one */
     uint16_t step;  /* added to `size` at each repeat */
-    uint8_t kind;
-    uint8_t os;
-    uint8_t thread : 4, heap : 4;
-    uint8_t via;
+    uint32_t kind : 5, os : 3, thread : 4, heap : 3, via : 3;
+    uint32_t pause : 14; /* the thread stops before this step of the operation; 0 for none */
 } trace_op;
 
 /* How one Linux machine differs from another. From version 2. */
@@ -179,6 +181,17 @@ static inline bool trace_op_names_heap(const trace_op *op) {
     return op->kind >= OP_CREATE_HEAP && op->kind <= OP_DELETE_HEAP;
 }
 
+/* Whether it is about time or threads, and asks nothing of the allocator. */
+static inline bool trace_op_is_event(const trace_op *op) {
+    return op->kind >= OP_SLEEP;
+}
+
+/* On any thread but the first, which runs the trace. */
+static inline bool trace_op_can_pause(const trace_op *op) {
+    return op->thread != 0 &&
+           (op->kind <= OP_CYCLE || op->kind == OP_RESUME || op->kind == OP_EXIT_THREAD);
+}
+
 /* Not a free or a realloc, which go to the block's own heap. */
 bool trace_op_has_heap(const trace_op *op);
 bool trace_op_has_size(const trace_op *op);
@@ -189,6 +202,7 @@ bool trace_op_has_count(const trace_op *op);
 unsigned trace_op_version(const trace_op *op); /* the oldest that has it */
 unsigned trace_version(const trace *self);
 uint32_t trace_slot_count(const trace *self);
+size_t trace_pause_count(const trace *self);
 
 /* The index of a custom operation's name, added if new; -1 if the table is full. */
 int trace_custom_index(trace *self, const char *name);

@@ -60,6 +60,8 @@ enum {
     ALLOCFUZZ_REUSES_FREED = 1 << 8,
     /* `reallocate` keeps the alignment that an aligned block was asked for with. */
     ALLOCFUZZ_KEEPS_ALIGNMENT = 1 << 9,
+    /* Any thread may make any call, and calls may overlap. It includes ALLOCFUZZ_THREAD_SAFE. */
+    ALLOCFUZZ_CONCURRENT = 1 << 10,
 };
 
 /* What the allocator takes for granted. Each one narrows what is tested. */
@@ -79,6 +81,8 @@ enum {
     ALLOCFUZZ_NO_NULL_REALLOC = 1 << 5,
     /* Pages have 4 KiB. */
     ALLOCFUZZ_SMALL_PAGES = 1 << 6,
+    /* A program with several threads does not fork and then allocate in the child. */
+    ALLOCFUZZ_NO_FORK = 1 << 7,
 };
 
 enum { ALLOCFUZZ_REGION_LIMIT = 8 };

@@ -141,6 +141,10 @@ static void ensure_combined(const job *self) {
                           .may_throw =
                               has_cxx_sources(self->spec) ||
                               (self->spec->rival != NULL && has_cxx_sources(self->spec->rival))};
+    if (spec_is_concurrent(self->spec)) {
+        facts.habits = HABIT_MAY_OVERLAP |
+                       (toolchain_makes_steps(self->spec, self->style) ? HABIT_HAS_STEPS : 0);
+    }
     for (size_t side = 0; side_of(self, side) != NULL; side++) {
         combine_side(self, side, &facts);
         facts.habits |= spec_names_libraries(side_of(self, side)) ? HABIT_BYPASSES_OS : 0;
@@ -227,6 +231,7 @@ static command_line link_command(const job *self, program_kind kind) {
 static flavour flavour_of(program_kind kind) {
     return kind == PROGRAM_AFL           ? FLAVOUR_AFL
            : kind == PROGRAM_COVERAGE    ? FLAVOUR_COVERAGE
+           : kind == PROGRAM_RACE        ? FLAVOUR_RACE
            : kind == PROGRAM_ENVIRONMENT ? FLAVOUR_ENVIRONMENT
                                          : FLAVOUR_FUZZ;
 }
@@ -270,6 +275,9 @@ void build_programs(const target_spec *spec, unsigned kinds) {
     size_t count = 0;
     if (spec->bits == 32 && (kinds & PROGRAM_AFL)) {
         die("AFL++ has no 32-bit runtime in Debian; use --engine libfuzzer with --bits 32");
+    }
+    if (spec_is_concurrent(spec) && toolchain_is_gcc(spec, FLAVOUR_FUZZ)) {
+        die("calls can overlap only in code that clang compiles; promise thread-safe instead");
     }
     for (program_kind kind = 1; kind < 1 << PROGRAM_KIND_COUNT; kind *= 2) {
         const char **const program = kinds & kind ? program_of(spec, kind) : NULL;
@@ -363,5 +371,29 @@ command_line launch_command(const target_spec *spec, const char *program) {
                   format("GLIBC_TUNABLES=%s%s" LIBRARY_TUNABLE, tunables != NULL ? tunables : "",
                          tunables != NULL ? ":" : ""));
     }
+    return command;
+}
+
+command_line launch_race_command(const target_spec *spec) {
+    command_line command = launch_command(spec, build_program(spec, PROGRAM_RACE));
+    const char *const options = getenv("TSAN_OPTIONS");
+    const char *const chosen = options != NULL ? strstr(options, "suppressions=") : NULL;
+    const char *const value = chosen != NULL ? chosen + strlen("suppressions=") : "";
+    const bool is_quoted = *value == '"' || *value == '\'';
+    const char *const path = format(
+        "%.*s", (int)strcspn(value + is_quoted, is_quoted ? format("%c", *value) : " ,:\t\n"),
+        value + is_quoted);
+    if (chosen != NULL && !path_exists(path)) {
+        die("TSAN_OPTIONS names the suppressions %s, which do not exist", path);
+    }
+    /* A suppression names a function or a file, and finding those takes the sanitizer a while. */
+    const symbol_table own = build_findings_of(spec, 0).symbols;
+    const bool needs_names =
+        chosen != NULL || strings_contain(&own.functions, "__tsan_default_suppressions");
+    LIST_PUSH(
+        &command.environment,
+        format("TSAN_OPTIONS=suppressions=\"%s\":symbolize=%d:external_symbolizer_path=\"%s\"",
+               path, needs_names, require_program("llvm-symbolizer", "llvm")));
+    command.has_fixed_addresses = true;
     return command;
 }

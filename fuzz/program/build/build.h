@@ -16,8 +16,13 @@ typedef enum {
     PROGRAM_COVERAGE = 1 << 3, /* a replayer that writes llvm-cov's profiles */
     /* Built with $CC, $CXX, $CFLAGS, $CXXFLAGS and $LIB_FUZZING_ENGINE, as OSS-Fuzz asks. */
     PROGRAM_ENVIRONMENT = 1 << 4,
+    PROGRAM_RACE = 1 << 5, /* libFuzzer's, with ThreadSanitizer as its only sanitizer */
 } program_kind;
-enum { PROGRAM_KIND_COUNT = 5 };
+enum { PROGRAM_KIND_COUNT = 6 };
+
+static inline bool has_race_build(const target_spec *spec) {
+    return spec_is_concurrent(spec) && spec->bits != 32;
+}
 
 /* The program that judges traces for the command line. libFuzzer's can, so one link serves both;
  * but another compiler's objects are judged with that compiler's own sanitizers. */
@@ -32,6 +37,9 @@ const char *build_program(const target_spec *spec, program_kind kind);
 
 /* Starts a command that runs such a program, under an emulator if it needs one. */
 command_line launch_command(const target_spec *spec, const char *program);
+
+/* The same for PROGRAM_RACE, with the user's suppressions. */
+command_line launch_race_command(const target_spec *spec);
 
 /* What the build found out about one side of a target. */
 typedef struct {

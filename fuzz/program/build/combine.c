@@ -92,6 +92,8 @@ static void expose_only_adapter(const char *object, const char *adapter_name) {
                                    format("allocfuzz_target=%s", adapter_name),
                                    "--wildcard",
                                    "--keep-global-symbol",
+                                   "__tsan_default_suppressions",
+                                   "--keep-global-symbol",
                                    adapter_name,
                                    "--keep-global-symbol",
                                    format("%s*", VARIABLE_MARK)};

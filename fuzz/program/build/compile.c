@@ -35,10 +35,13 @@ static command_line compile_command(const target_spec *spec, flavour style, cons
             LIST_PUSH(&command.arguments, "-femit-all-decls");
         }
     }
-    if (spec->allocator_dir != NULL && same(directory_of(source), source_path("fuzz/adapters"))) {
+    if (spec->allocator_dir != NULL &&
+        (same(directory_of(source), source_path("fuzz/adapters")) ||
+         same(directory_of(source), source_path("allocator/preload")))) {
         /* The copy's header comes first, and its include guard then keeps the original out. */
         STRINGS_ADD(&command.arguments, "-include",
-                    absolute_path(path_join(spec->allocator_dir, format("%s.h", spec->bundled))));
+                    absolute_path(path_join(spec->allocator_dir,
+                                            format("%s.h", spec_bundled_allocator(spec)))));
     }
     LIST_PUSH(&command.arguments, as_operand(source));
     return command;

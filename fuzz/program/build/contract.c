@@ -16,6 +16,7 @@ static const named_flag ASSUMPTIONS[] = {
     {"lifo", "ALLOCFUZZ_LIFO", ALLOCFUZZ_LIFO},
     {"owns-break", "ALLOCFUZZ_OWNS_BREAK", ALLOCFUZZ_OWNS_BREAK},
     {"small-pages", "ALLOCFUZZ_SMALL_PAGES", ALLOCFUZZ_SMALL_PAGES},
+    {"no-fork", "ALLOCFUZZ_NO_FORK", ALLOCFUZZ_NO_FORK},
     {NULL},
 };
 
@@ -107,6 +108,7 @@ char *contract_left_out(const target_contract *contract) {
         {ALLOCFUZZ_LIFO, "frees of any block but the newest"},
         {ALLOCFUZZ_OS_NEVER_REFUSES, "refusals by the OS"},
         {ALLOCFUZZ_OWNS_BREAK, "gaps in the break"},
+        {ALLOCFUZZ_NO_FORK, "forks"},
         {ALLOCFUZZ_SMALL_PAGES, "pages of 16 and 64 KiB"},
     };
     string_list parts = {0};

@@ -134,7 +134,7 @@ static const char *set_key(reading *self, const char *key, const char *value) {
     }
     if (same(key, "bundled")) {
         spec->bundled = unquoted(value);
-        return is_bundled_name(spec->bundled) ? NULL : "bundled must be dl, v7 or bins";
+        return is_bundled_name(spec->bundled) ? NULL : "bundled must be dl, v7, bins or " LOCKED_DL;
     }
     if (!spec_has_key(key)) {
         return format(

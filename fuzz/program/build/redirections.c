@@ -59,7 +59,8 @@ static const char PROCESS_CALLS[] =
     " pthread_mutex_unlock pthread_spin_lock pthread_spin_unlock pthread_rwlock_rdlock"
     " pthread_rwlock_wrlock pthread_rwlock_unlock sem_wait sem_timedwait sem_post"
     " pthread_cond_wait pthread_cond_timedwait pthread_cond_clockwait pthread_cond_signal"
-    " pthread_cond_broadcast"
+    " pthread_cond_broadcast pthread_once call_once=pthread_once getpid"
+    " __cxa_guard_acquire __cxa_guard_release __cxa_guard_abort"
     " thrd_join thrd_detach=pthread_detach thrd_exit=pthread_exit thrd_sleep=nanosleep"
     " thrd_yield=sched_yield mtx_lock=pthread_mutex_lock mtx_trylock mtx_timedlock"
     " mtx_unlock=pthread_mutex_unlock cnd_wait=pthread_cond_wait cnd_timedwait"
@@ -131,7 +132,9 @@ const char *redirection_of(const char *symbol, const symbol_table *target, bool 
     if (same(symbol, "mem_sbrk") && narrow_mem_sbrk) {
         return "allocfuzz_mem_sbrk_int";
     }
-    if (starts_with(symbol, "__asan_report_") && ends_with(symbol, "_noabort")) {
+    const bool is_step =
+        starts_with(symbol, "__sanitizer_cov_load") || starts_with(symbol, "__sanitizer_cov_store");
+    if (is_step || (starts_with(symbol, "__asan_") && ends_with(symbol, "_noabort"))) {
         return format("allocfuzz_%s", symbol + 2);
     }
     if (same(symbol, "__once_proxy")) {

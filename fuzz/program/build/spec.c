@@ -12,7 +12,7 @@
 #include <string.h>
 #include <strings.h>
 
-const char *const bundled_names[3] = {"dl", "v7", "bins"};
+const char *const bundled_names[4] = {"dl", "v7", "bins", LOCKED_DL};
 
 #define PROMISE(name, flag) \
     { name, #flag, flag }
@@ -21,6 +21,7 @@ static const named_flag PROMISES[] = {
     PROMISE("recovers-capacity", ALLOCFUZZ_RECOVERS_CAPACITY),
     PROMISE("returns-memory", ALLOCFUZZ_RETURNS_MEMORY),
     PROMISE("thread-safe", ALLOCFUZZ_THREAD_SAFE),
+    PROMISE("concurrent", ALLOCFUZZ_CONCURRENT),
     PROMISE("frees-null", ALLOCFUZZ_FREES_NULL),
     PROMISE("aligns-break", ALLOCFUZZ_ALIGNS_BREAK),
     PROMISE("never-reads-blocks", ALLOCFUZZ_NEVER_READS_BLOCKS),
@@ -215,8 +216,9 @@ const char *spec_problem(const target_spec *spec) {
         return "bits, pointer-compare and cflags need sources, and a library is already built";
     }
     if (spec->library != NULL &&
-        (spec->promises & (ALLOCFUZZ_RECOVERS_CAPACITY | ALLOCFUZZ_RETURNS_MEMORY |
-                           ALLOCFUZZ_NEVER_READS_BLOCKS | ALLOCFUZZ_ALIGNS_BREAK))) {
+        (spec->promises &
+         (ALLOCFUZZ_CONCURRENT | ALLOCFUZZ_RECOVERS_CAPACITY | ALLOCFUZZ_RETURNS_MEMORY |
+          ALLOCFUZZ_NEVER_READS_BLOCKS | ALLOCFUZZ_ALIGNS_BREAK))) {
         return "of a library's promises only errno and thread-safe can be checked, with "
                "reuses-freed and keeps-alignment, because its OS "
                "is real and its code is not instrumented";
@@ -264,14 +266,54 @@ static void add_c_files(const char *directory, const char *prefix, string_list *
     LIST_RELEASE(&entries);
 }
 
+const char *spec_bundled_allocator(const target_spec *spec) {
+    return same(spec->bundled, LOCKED_DL) ? "dl" : spec->bundled;
+}
+
+/* An adapter's promise has to be known before it is compiled, so it is looked for in the text. */
+bool spec_is_concurrent(const target_spec *spec) {
+    static const char NAME[] = "ALLOCFUZZ_CONCURRENT";
+    static struct {
+        uint64_t sources;
+        bool is_named;
+    } latest;
+    if (spec->rival != NULL || spec->is_rival) {
+        return false;
+    }
+    if (spec->bundled != NULL) {
+        return same(spec->bundled, LOCKED_DL);
+    }
+    uint64_t sources = 0;
+    for (size_t i = 0; i < spec->sources.count; i++) {
+        sources = hash_text(sources + 1, spec->sources.items[i]);
+    }
+    for (size_t i = 0; sources != latest.sources && i < spec->sources.count; i++) {
+        byte_list text = {0};
+        latest.is_named =
+            (i != 0 && latest.is_named) || (is_source_file(spec->sources.items[i]) &&
+                                            read_file(spec->sources.items[i], SIZE_MAX, &text) &&
+                                            text.items != NULL && strstr(text.items, NAME) != NULL);
+        LIST_RELEASE(&text);
+    }
+    latest.sources = sources;
+    return (spec->promises & ALLOCFUZZ_CONCURRENT) || (sources != 0 && latest.is_named) ||
+           (spec->cflags != NULL && strstr(spec->cflags, NAME) != NULL);
+}
+
 void spec_sources(const target_spec *spec, string_list *sources) {
     if (spec->bundled == NULL) {
         strings_add(sources, spec->sources.items, spec->sources.count);
         return;
     }
-    add_c_files(spec->allocator_dir != NULL ? spec->allocator_dir
-                                            : source_path(format("allocator/%s", spec->bundled)),
+    add_c_files(spec->allocator_dir != NULL
+                    ? spec->allocator_dir
+                    : source_path(format("allocator/%s", spec_bundled_allocator(spec))),
                 "", sources);
+    if (same(spec->bundled, LOCKED_DL)) {
+        STRINGS_ADD(sources, source_path("allocator/preload/preload.c"),
+                    source_path("fuzz/adapters/dl_locked.c"));
+        return;
+    }
     add_c_files(source_path("reference"), format("%s_", spec->bundled), sources);
     LIST_PUSH(sources, source_path(format("fuzz/adapters/%s.c", spec->bundled)));
 }

@@ -41,7 +41,8 @@ typedef struct target_spec {
 
 typedef LIST_OF(target_spec) spec_list;
 
-extern const char *const bundled_names[3];
+extern const char *const bundled_names[4];
+#define LOCKED_DL "dl-locked"
 bool is_bundled_name(const char *name);
 bool is_source_file(const char *path); /* C, C++ or assembly */
 bool is_object_file(const char *path); /* or an archive */
@@ -91,5 +92,9 @@ bool project_file_load(spec_list *specs);
 
 /* Whether its flags let the linker find what no source has. */
 bool spec_names_libraries(const target_spec *spec);
+
+/* The directory under allocator/ that a bundled target is built from. */
+const char *spec_bundled_allocator(const target_spec *spec);
+bool spec_is_concurrent(const target_spec *spec);
 
 #endif

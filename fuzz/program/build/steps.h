@@ -12,6 +12,7 @@ typedef enum {
     FLAVOUR_AFL,
     FLAVOUR_COVERAGE,
     FLAVOUR_ENVIRONMENT,
+    FLAVOUR_RACE,
     FLAVOUR_SURVEY, /* only to be read: it describes even the functions and classes that nothing
                        uses */
 } flavour;
@@ -37,6 +38,9 @@ void toolchain_add_checks(command_line *command, const target_spec *spec, flavou
 void toolchain_add_compile_flags(command_line *command, const target_spec *spec, flavour style,
                                  bool instrumented);
 void toolchain_add_user_flags(command_line *command, const target_spec *spec, bool cxx);
+/* Whether the code calls the harness before each access, so that its threads can be paused. */
+bool toolchain_makes_steps(const target_spec *spec, flavour style);
+void toolchain_add_steps(command_line *command, const target_spec *spec, flavour style);
 bool has_cxx_sources(const target_spec *spec);
 bool toolchain_is_gcc(const target_spec *spec, flavour style);
 

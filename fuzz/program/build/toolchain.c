@@ -60,6 +60,8 @@ void toolchain_add_sanitizers(command_line *command, const target_spec *spec, fl
          * whether one is in use. */
         LIST_PUSH(&command->arguments,
                   spec->bits == 32 ? "-fsanitize=undefined" : "-fsanitize=address,undefined");
+    } else if (style == FLAVOUR_RACE) {
+        LIST_PUSH(&command->arguments, "-fsanitize=thread");
     }
 }
 
@@ -96,6 +98,22 @@ command_line toolchain_command(const target_spec *spec, flavour style, bool cxx)
     return command;
 }
 
+bool toolchain_makes_steps(const target_spec *spec, flavour style) {
+    return spec_is_concurrent(spec) &&
+           (style == FLAVOUR_FUZZ || style == FLAVOUR_AFL || style == FLAVOUR_RACE);
+}
+
+void toolchain_add_steps(command_line *command, const target_spec *spec, flavour style) {
+    if (style == FLAVOUR_RACE || spec->bits == 32) {
+        LIST_PUSH(&command->arguments, style == FLAVOUR_RACE
+                                           ? "-fsanitize-coverage=func,trace-loads,trace-stores"
+                                           : "-fsanitize-coverage=trace-loads,trace-stores");
+    } else {
+        STRINGS_ADD(&command->arguments, "-mllvm", "-asan-instrumentation-with-call-threshold=0",
+                    "-mllvm", "-asan-opt=0");
+    }
+}
+
 void toolchain_add_checks(command_line *command, const target_spec *spec, flavour style) {
     string_list *const arguments = &command->arguments;
     /* The harness may let a poisoned access pass, so the report must be able to return. A null
@@ -103,19 +121,23 @@ void toolchain_add_checks(command_line *command, const target_spec *spec, flavou
      */
     STRINGS_ADD(arguments, spec->pointer_compare ? "-O0" : "-O1", "-fsanitize-recover=address",
                 "-fno-sanitize=null,nonnull-attribute,vptr", "-fno-optimize-sibling-calls");
-    if (spec->pointer_compare && style != FLAVOUR_COVERAGE) {
+    if (spec->pointer_compare && style != FLAVOUR_COVERAGE && style != FLAVOUR_RACE) {
         LIST_PUSH(arguments, "-fsanitize=pointer-compare,pointer-subtract");
     }
     if (toolchain_is_gcc(spec, style)) {
         return;
     }
     /* A read may be allowed where the write after it is not, so each access needs its own check. */
-    STRINGS_ADD(arguments, "-fno-sanitize=function", "-mllvm", "-asan-opt-same-temp=0", "-mllvm",
-                "-asan-instrumentation-with-call-threshold=100000000");
+    STRINGS_ADD(arguments, "-fno-sanitize=function", "-mllvm", "-asan-opt-same-temp=0");
+    if (toolchain_makes_steps(spec, style)) {
+        toolchain_add_steps(command, spec, style);
+    } else if (!spec_is_concurrent(spec)) {
+        STRINGS_ADD(arguments, "-mllvm", "-asan-instrumentation-with-call-threshold=100000000");
+    }
     /* Code that two lines share would belong to neither. */
     STRINGS_ADD(arguments, "-mllvm", "-enable-tail-merge=false", "-mllvm",
                 "-sink-common-insts=false", "-mllvm", "-hoist-common-insts=false");
-    if (style == FLAVOUR_FUZZ && !spec->is_for_debugging) {
+    if (style == FLAVOUR_FUZZ && (!spec->is_for_debugging || spec_is_concurrent(spec))) {
         /* No tracing of comparisons: the constants are read from the object code once instead. */
         LIST_PUSH(arguments, "-fsanitize-coverage=inline-8bit-counters,pc-table");
     }
@@ -175,7 +197,8 @@ void toolchain_add_user_flags(command_line *command, const target_spec *spec, bo
         }
     }
     LIST_PUSH(&command->arguments, "-fno-lto");
-    if (spec->is_for_debugging) {
+    /* A schedule counts the steps of the optimised code. */
+    if (spec->is_for_debugging && !spec_is_concurrent(spec)) {
         LIST_PUSH(&command->arguments, "-O0");
     }
     LIST_RELEASE(&flags);

@@ -27,6 +27,7 @@ enum {
     LOOK_RUNS = 2000,
     LOOK_SECONDS = 2,
     LONGEST_HOLD_SECONDS = 10,
+    RUNS_FOR_EACH_RACE_RUN = 8,
     GRACE_SECONDS = 3, /* past --time, for shrinking */
 };
 
@@ -41,8 +42,10 @@ typedef struct {
     const campaign_settings *settings;
     pool inputs;
     history past;
-    job jobs[CAMPAIGN_MOST_JOBS];
+    job jobs[CAMPAIGN_MOST_JOBS + 1];
     unsigned job_count;
+    unsigned
+        fuzzer_count; /* one more job may follow those, to run their inputs and its own for races */
     size_t found_before;
     double launched, stopped;       /* the latter is 0 while the engines run */
     double first_finding;           /* in the campaign's seconds; negative if there is none */
@@ -59,18 +62,24 @@ static void start_job(job *self) {
 
 static void launch(campaign *self, const char *directory) {
     const campaign_settings *const settings = self->settings;
-    self->job_count =
+    self->fuzzer_count =
         settings->runs != 0 ? (unsigned)min_of(settings->jobs, settings->runs) : settings->jobs;
+    self->job_count = self->fuzzer_count + (self->reports->judge->race_box.server > 0);
     for (unsigned i = 0; i < self->job_count; i++) {
         job *const one = &self->jobs[i];
+        const bool races = i == self->fuzzer_count;
         one->engine =
-            (engine_job){self->reports->judge, settings, self->inputs.directory, directory, i};
+            (engine_job){self->reports->judge,    settings, self->inputs.directory, directory, i,
+                         .looks_for_races = races};
         one->process = worker_for(self->reports->judge);
+        one->process.has_own_steps = engine_of(&one->engine) == PROGRAM_AFL &&
+                                     spec_is_concurrent(self->reports->judge->spec);
         control_file *const shared = one->process.shared;
         shared->run_limit =
-            settings->runs / self->job_count + (i < settings->runs % self->job_count);
+            races ? (settings->runs + RUNS_FOR_EACH_RACE_RUN - 1) / RUNS_FOR_EACH_RACE_RUN
+                  : settings->runs / self->fuzzer_count + (i < settings->runs % self->fuzzer_count);
         shared->time_limit_ns = (uint64_t)(settings->seconds * 1e9);
-        shared->options.takes_shortcuts = true;
+        shared->options.takes_shortcuts = !races;
         shared->shapes = settings->shapes;
         shared->no_swarm = settings->no_swarm;
         start_job(one);
@@ -79,7 +88,7 @@ static void launch(campaign *self, const char *directory) {
 
 static fuzz_counts total_counts(const campaign *self) {
     fuzz_counts sum = {0};
-    for (unsigned i = 0; i < self->job_count; i++) {
+    for (unsigned i = 0; i < self->fuzzer_count; i++) {
         const fuzz_counts *const counts = &self->jobs[i].process.shared->counts;
         sum.runs += counts->runs;
         sum.calls += counts->calls;
@@ -383,6 +392,16 @@ static void conclude(const campaign *self, const fuzz_counts *counts) {
                             json_integer((json_int_t)self->runs_to_first_finding));
     }
     summary_append(results, "targets", details);
+    if (self->job_count > self->fuzzer_count) {
+        const fuzz_counts *const races = &self->jobs[self->fuzzer_count].process.shared->counts;
+        json_object_set_new(details, "race_runs", json_integer((json_int_t)races->runs));
+        if (races->successes == 0 && races->runs != 0 && counts->successes != 0 &&
+            last.findings == 0) {
+            say("%s: it serves no request under ThreadSanitizer, which leaves it 448 GiB of "
+                "addresses, so a data race is seen only if it does harm",
+                judge->name);
+        }
+    }
     if (counts->left_state != 0) {
         say("%s: it takes memory in a way that is not simulated, so each trace runs in a fresh "
             "process; that is slower, and refusals and some leaks go unseen",

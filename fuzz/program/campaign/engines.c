@@ -9,6 +9,9 @@
 enum { BACKSTOP_FACTOR = 10, BACKSTOP_SECONDS = 10, BACKSTOP_MIB = 4096 };
 
 program_kind engine_of(const engine_job *job) {
+    if (job->looks_for_races) {
+        return PROGRAM_RACE;
+    }
     if (job->settings->engines == (PROGRAM_LIBFUZZER | PROGRAM_AFL)) {
         return job->index % 2 == 0 ? PROGRAM_LIBFUZZER : PROGRAM_AFL;
     }
@@ -37,10 +40,14 @@ const char *engine_queue(const engine_job *job) {
 
 static command_line libfuzzer_command(const engine_job *job) {
     const target_spec *const spec = job->judge->spec;
-    command_line command = launch_command(spec, build_program(spec, PROGRAM_LIBFUZZER));
+    command_line command = job->looks_for_races
+                               ? launch_race_command(spec)
+                               : launch_command(spec, build_program(spec, PROGRAM_LIBFUZZER));
     /* One job alone reloads nothing, so that its seed decides all that it does. */
     STRINGS_ADD(&command.arguments, format("-seed=%" PRIu32, seed_of(job)),
-                format("-reload=%d", job->settings->jobs > 1 ? 2 : 0),
+                format("-reload=%d", job->looks_for_races      ? 1
+                                     : job->settings->jobs > 1 ? 2
+                                                               : 0),
                 format("-max_len=%d", CONTROL_INPUT_BYTES),
                 /* The signal of its timer is not safe under qemu-i386; see the watchdog. */
                 format("-timeout=%" PRIu64, spec->bits == 32 ? 0 : backstop_seconds(job)),

@@ -12,6 +12,7 @@ typedef struct {
     const char *directory; /* for whatever else the engines write */
     unsigned index;        /* of the job */
     unsigned restarts;
+    bool looks_for_races;
 } engine_job;
 
 program_kind engine_of(const engine_job *job);

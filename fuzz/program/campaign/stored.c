@@ -2,7 +2,9 @@
 #include "fuzz/program/campaign/findings.h"
 #include "fuzz/program/campaign/settled.h"
 #include "fuzz/program/system/files.h"
+#include "fuzz/program/system/program.h"
 #include "fuzz/program/triage/explain.h"
+#include "fuzz/program/triage/schedules.h"
 #include "fuzz/program/triage/signature.h"
 
 /* Returns whether it already was. */
@@ -71,6 +73,13 @@ const finding *reporter_take_saved(reporter *self, trace *program, const char *p
         result = replayer_judge(judge, program, &judge->options, SANDBOX_FRESH);
     }
     *totals = result.totals;
+    if (result.verdict.kind == FINDING_NONE && self->tends_corpus && !is_queued) {
+        const verdict nearby = schedules_find_failure(judge, program);
+        if (nearby.kind != FINDING_NONE) {
+            say("%s: its own schedule passes, but one nearby does not", path);
+            return take_queued(self, program, &nearby);
+        }
+    }
     if (result.verdict.kind == FINDING_NONE) {
         return NULL;
     }

@@ -4,6 +4,7 @@
 #include "fuzz/program/system/files.h"
 #include "fuzz/program/system/places.h"
 #include "fuzz/program/system/program.h"
+#include "fuzz/program/triage/schedules.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -114,6 +115,12 @@ uint64_t worker_take_report(worker *self, reporter *reports) {
     }
     worker_report report = *next;
     *next = self->waiting.items[--self->waiting.count];
+    /* AFL++'s compiler may give the same code other steps. */
+    if (self->has_own_steps && report.seen.kind != FINDING_NONE &&
+        replayer_judge(reports->judge, &report.program, &reports->judge->options, 0).verdict.kind ==
+            FINDING_NONE) {
+        schedules_find_failure(reports->judge, &report.program);
+    }
     const bool came_back = reporter_take_failure(reports, &report.program, &report.seen);
     if (!came_back && report.seen.kind != FINDING_HANG &&
         (report.seen.took_shortcuts || report.seen.kind == FINDING_NONE) &&

@@ -17,6 +17,7 @@ typedef struct {
     pid_t process; /* 0 if it is not running */
     uint64_t found_taken;
     LIST_OF(worker_report) waiting; /* taken from the process, and not yet looked at */
+    bool has_own_steps;
 } worker;
 
 static inline uint64_t worker_reports_waiting(const worker *self) {

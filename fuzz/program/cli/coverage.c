@@ -81,7 +81,7 @@ static bool is_the_allocators(const target_spec *spec, const char *file) {
     }
     return lies_in(file, spec->allocator_dir != NULL
                              ? spec->allocator_dir
-                             : source_path(format("allocator/%s", spec->bundled)));
+                             : source_path(format("allocator/%s", spec_bundled_allocator(spec))));
 }
 
 static line_count choose_files(measurement *self, const json_t *files) {

@@ -4,12 +4,14 @@
 #include "fuzz/program/campaign/worker.h"
 #include "fuzz/program/cli/shared.h"
 #include "fuzz/program/system/program.h"
+#include "fuzz/program/system/trace_files.h"
+#include "fuzz/program/triage/schedules.h"
 
 #include <inttypes.h>
 #include <string.h>
 
 #define DEFAULT_SIZES "0, 24, 25, 256, 1016, 4096, SIZE_MAX-7"
-enum { DEFAULT_ARENA = 8192, POLL_MS = 20 };
+enum { DEFAULT_ARENA = 8192, POLL_MS = 20, DEFAULT_PREEMPTIONS = 2, MOST_PREEMPTIONS = 8 };
 
 static explore_plan read_plan(const arguments *given) {
     option_required(given, "depth");
@@ -139,18 +141,67 @@ static void explore_target(replayer *judge, explore_plan plan, summary *results)
     worker_release(&process);
 }
 
+static void explore_schedules(const arguments *given, replayer *judge, summary *results) {
+    const char *const path = option_value(given, "schedules");
+    const unsigned preemptions =
+        (unsigned)option_number(given, "preemptions", 0, MOST_PREEMPTIONS, DEFAULT_PREEMPTIONS);
+    trace program = {0};
+    trace_file_load_or_die(path, false, &program);
+    unsigned threads = 0;
+    for (size_t i = 0; i < program.ops.count; i++) {
+        threads |= 1U << program.ops.items[i].thread;
+    }
+    if (!(judge->description.promises & ALLOCFUZZ_CONCURRENT)) {
+        die("%s does not promise concurrent, so it has only one schedule", judge->name);
+    }
+    if (__builtin_popcount(threads & ~1U) == 0 || is_power_of_two(threads) ||
+        program.ops.count > MOST_EXPLORED_OPERATIONS) {
+        die("%s must have at most %d operations, on two threads or more", path,
+            MOST_EXPLORED_OPERATIONS);
+    }
+    const double started = seconds_now();
+    exploration done = schedules_explore(judge, &program, preemptions);
+    results->runs += done.schedules;
+    results->operations += done.calls;
+    results->seconds += seconds_now() - started;
+    if (done.found.kind != FINDING_NONE) {
+        reporter reports = {
+            .judge = judge, .results = results, .shrink_seconds = USUAL_SHRINK_SECONDS};
+        reporter_take_failure(&reports, &done.failing, &done.found);
+    } else if (!done.is_complete || done.successes == 0) {
+        summary_unable(results, "allocfuzz: %s was not explored in full: %s", judge->name,
+                       done.is_complete ? "no allocation succeeded" : "interrupted");
+    } else {
+        printf("%s: every schedule with up to %s passes; %s run in %.1f s\n  left out  preemptions "
+               "of thread 0, and the leak checks\n",
+               printable(judge->name), counted(preemptions, "preemption"),
+               counted(done.schedules, "schedule"), seconds_now() - started);
+    }
+    trace_release(&done.failing);
+    trace_release(&program);
+}
+
 static int explore_targets(arguments *given) {
-    const explore_plan plan = read_plan(given);
+    const bool has_trace = option_given(given, "schedules");
+    const explore_plan plan = has_trace ? (explore_plan){0} : read_plan(given);
+    static const char *const of_depth[] = {"depth", "sizes", "arena"};
+    for (size_t i = 0; has_trace && i < COUNT_OF(of_depth); i++) {
+        option_has_no_effect(given, of_depth[i], "the trace gives the operations");
+    }
+    if (!has_trace) {
+        option_has_no_effect(given, "preemptions", "there are threads only with --schedules");
+    }
     const chosen_targets chosen = choose_targets(given, 0, 0);
     summary results = {0};
     catch_interruptions();
     for (size_t i = 0; i < chosen.specs.count && !interrupted; i++) {
         replayer judge;
         replayer_open(&judge, &chosen.specs.items[i], &chosen.options, PROGRAM_REPLAY);
-        if (!(judge.description.profile.flags & PROFILE_ARENA)) {
+        if (!has_trace && !(judge.description.profile.flags & PROFILE_ARENA)) {
             option_has_no_effect(given, "arena", format("%s takes no arena", judge.name));
         }
-        explore_target(&judge, plan, &results);
+        has_trace ? explore_schedules(given, &judge, &results)
+                  : explore_target(&judge, plan, &results);
         replayer_close(&judge);
     }
     return summary_finish(&results, option_value(given, "json"));
@@ -158,16 +209,20 @@ static int explore_targets(arguments *given) {
 
 const command explore_command = {
     .name = "explore",
-    .usage = "[TARGET] --depth N [OPTIONS]",
-    .summary = "run every trace up to N operations",
+    .usage = "[TARGET] (--depth N | --schedules TRACE) [OPTIONS]",
+    .summary = "run every short trace, or every schedule of one",
     .details =
         "Runs every trace of up to N operations over a few sizes and OS outcomes, shortest first,\n"
-        "and states what it covered. Each further operation costs about thirty times as much.",
+        "and states what it covered. Each further operation costs about thirty times as much.\n"
+        "With --schedules it runs one trace of a concurrent target in every order that its threads "
+        "allow.",
     .options =
         (const option[]){
             {"depth", "N", "the most operations in a trace"},
             {"sizes", "LIST", "the sizes (default " DEFAULT_SIZES ")"},
             {"arena", "BYTES", "for an allocator that takes an arena (default 8192)"},
+            {"schedules", "TRACE", "a few operations on two threads or more"},
+            {"preemptions", "N", "the most pauses in a schedule (default 2)"},
             {NULL},
         },
     .takes_target = true,

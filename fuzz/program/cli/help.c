@@ -4,12 +4,12 @@
 
 const char TARGET_HELP[] =
     "TARGET is one of:\n"
-    "  dl, v7, bins         a bundled allocator\n"
+    "  dl, v7, bins         a bundled allocator; dl-locked is dl behind a lock, for threads\n"
     "  DIRECTORY            a source tree, in which it finds the allocator; usually .\n"
     "  FILE...              C or C++ sources, headers, objects, archives or assembly\n"
     "  --lib FILE           a shared library, by path or soname\n"
     "  NAME                 a target of allocfuzz.ini\n"
-    "  nothing              the targets of allocfuzz.ini, else every bundled allocator\n";
+    "  nothing              the targets of allocfuzz.ini, else dl, v7 and bins\n";
 
 const char STATUS_HELP[] = "Exit status: 0 found nothing, or wrote its output; 1 found a "
                            "failure; 2 could not do the job.\n";

@@ -59,6 +59,12 @@ static int write_reproducer(arguments *given) {
     if (input.result.verdict.kind == FINDING_NONE) {
         die("%s does not fail, so there is nothing to reproduce", input.path);
     }
+    if (input.result.verdict.kind == FINDING_RACE) {
+        die("%s shows a data race, which only ThreadSanitizer sees. In a program of its own it "
+            "would see the scheduler too, take that for synchronisation, and say nothing\nShare "
+            "the trace, or the page that `report` writes.",
+            input.path);
+    }
     if (input.judge.spec->rival != NULL) {
         single_out_culprit(&input);
     }
@@ -93,7 +99,11 @@ static int write_reproducer(arguments *given) {
     const string_list build = repro_build_command(&plan, output, program);
     const string_list run = repro_run_command(&plan, program);
     printf("Wrote %s: %s.\n%s\n  build  %s\n", printable(output), finding_headline(&failure),
-           plan.recipe.sanitized ? "Only a sanitizer can see this fault.\n" : "",
+           trace_pause_count(&failure.program) != 0
+               ? "It follows the schedule, which counts the steps of this very compiler and these "
+                 "flags.\n"
+           : plan.recipe.sanitized ? "Only a sanitizer can see this fault.\n"
+                                   : "",
            printable(shell_command(&build)));
     printf("  run    %s\n\nIt was built and run, and it fails:\n%s", printable(shell_command(&run)),
            printable_lines(printed));

@@ -17,11 +17,11 @@ const option target_options[] = {
     {"promise", "LIST",
      "with no adapter: errno, thread-safe, recovers-capacity,\n"
      "                           returns-memory, reuses-freed, keeps-alignment,\n"
-     "                           never-reads-blocks, aligns-break"},
+     "                           never-reads-blocks, aligns-break, concurrent"},
     {"assume", "LIST",
      "leave out what the allocator rules out: os-never-refuses,\n"
      "                           no-null-free, no-null-realloc, no-zero-size, lifo,\n"
-     "                           owns-break, small-pages"},
+     "                           owns-break, small-pages, no-fork"},
     {"owns-break", NULL, "the same as --assume owns-break"},
     {"request-min", "N", "ask for no fewer than N bytes"},
     {"request-max", "N", "ask for no more than N bytes"},
@@ -133,8 +133,10 @@ static void add_default_targets(spec_list *specs) {
     }
     for (size_t i = 0; project_targets()->count == 0 && i < COUNT_OF(bundled_names); i++) {
         target_spec spec = {.bundled = bundled_names[i]};
-        LIST_PUSH(&spec.words, spec.bundled);
-        LIST_PUSH(specs, spec);
+        if (!same(spec.bundled, LOCKED_DL)) {
+            LIST_PUSH(&spec.words, spec.bundled);
+            LIST_PUSH(specs, spec);
+        }
     }
 }
 

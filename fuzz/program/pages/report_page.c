@@ -7,7 +7,7 @@
 
 /* The log is held in memory: two events for each call and, with the listings, some fifty more. */
 enum { MOST_LISTED_CALLS = 20000, MOST_LOGGED_CALLS = 3000000 };
-enum { MOST_LINES = 2000, MOST_UNREACHED_LINES = 50 };
+enum { MOST_LINES = 2000, MOST_UNREACHED_LINES = 50, MOST_LANE_ROWS = 60 };
 
 static bool has_failed(const finding *shown) {
     return shown->verdict.kind != FINDING_NONE;
@@ -89,6 +89,67 @@ static void append_places(const place_list *places, bool is_stack, const char *f
     }
 }
 
+static void append_lane_row(unsigned threads, unsigned thread, const char *classes,
+                            const char *cell, byte_list *out) {
+    bytes_append_text(out, "<tr>");
+    for (unsigned lane = 0; lane < TRACE_THREAD_LIMIT; lane++) {
+        if (threads >> lane & 1) {
+            bytes_append_text(out, lane == thread ? format("<td class='%s'>%s</td>", classes, cell)
+                                                  : "<td></td>");
+        }
+    }
+    bytes_append_text(out, "</tr>\n");
+}
+
+/* A column for each thread, with time running down. */
+static const char *lanes_markup(const finding *shown) {
+    const trace *const program = &shown->program;
+    const size_t count =
+        (size_t)min_of(program->ops.count, saturating_add(shown->verdict.op_index, 1));
+    const thread_switch *const failing = switches_failing(&shown->switches, &shown->verdict);
+    unsigned threads = 0;
+    for (size_t i = 0; i < count; i++) {
+        threads |= 1U << program->ops.items[i].thread;
+    }
+    if (shown->switches.count == 0 && shown->verdict.kind != FINDING_RACE) {
+        return "";
+    }
+    byte_list out = {0};
+    bytes_append_text(&out, "<details open id='schedule'><summary>Schedule</summary><table>\n<tr>");
+    for (unsigned lane = 0; lane < TRACE_THREAD_LIMIT; lane++) {
+        bytes_append_text(&out, threads >> lane & 1 ? format("<th scope='col'>Thread %u</th>", lane)
+                                                    : "");
+    }
+    bytes_append_text(&out, "</tr>\n");
+    for (size_t i = count - (size_t)min_of(count, MOST_LANE_ROWS); i < count; i++) {
+        trace_op op = program->ops.items[i];
+        const unsigned thread = op.thread;
+        byte_list text = {0};
+        op.thread = op.pause = 0;
+        trace_print_op(program, &op, &text);
+        if (op.kind != OP_RESUME) {
+            append_lane_row(threads, thread,
+                            i == shown->verdict.op_index && failing == NULL ? "call failing"
+                                                                            : "call",
+                            markup_escaped(string_from(&text)), &out);
+        }
+        for (const thread_switch *one = shown->switches.items;
+             one < shown->switches.items + shown->switches.count; one++) {
+            if (one->op_index == i) {
+                append_lane_row(threads, one->thread,
+                                one == failing                ? "call failing"
+                                : one->kind == SWITCH_RESUMES ? "call"
+                                                              : "stop",
+                                format("%s<code>%s</code>", markup_escaped(one->text),
+                                       markup_escaped(place_source(&one->place))),
+                                &out);
+            }
+        }
+    }
+    bytes_append_text(&out, "</table></details>\n");
+    return string_from(&out);
+}
+
 static const char *explanation_markup(const finding *shown, const run_totals *totals) {
     byte_list out = {0};
     if (!has_failed(shown)) {
@@ -109,6 +170,7 @@ static const char *explanation_markup(const finding *shown, const run_totals *to
         bytes_printf(&out, "<p id='advice'>%s</p>\n",
                      markup_escaped(strings_join(&shown->advice, " ")));
     }
+    bytes_append_text(&out, lanes_markup(shown));
     if (shown->printed.count != 0) {
         bytes_append_text(&out, "<details><summary>What it printed</summary><pre>");
         for (size_t i = 0; i < shown->printed.count; i++) {

@@ -209,7 +209,25 @@ static void read_walk(reader *self, run_event *blocks, size_t count) {
     current(self)->walked = now(self) + 1;
 }
 
+/* The heap is drawn a call at a time, so a call that was interrupted is put where it last goes on.
+ */
+static void put_calls_in_line(event_list *events) {
+    run_event *unfinished[TRACE_THREAD_LIMIT] = {0};
+    for (run_event *event = events->items; event < events->items + events->count; event++) {
+        run_event **const own = &unfinished[event->op.thread];
+        if (event->type == EVENT_CALL || event->type == EVENT_RETURN) {
+            *own = event->type == EVENT_CALL ? event : NULL;
+        } else if (event->type == EVENT_SWITCH && event->state == SWITCH_RESUMES && *own != NULL) {
+            const run_event resumption = *event;
+            *event = **own;
+            **own = resumption;
+            *own = event;
+        }
+    }
+}
+
 timeline timeline_from(event_list *events) {
+    put_calls_in_line(events);
     reader self = {0};
     LIST_RESERVE(&self.made.held, 1);
     LIST_PUSH(&self.made.steps, (step){0});

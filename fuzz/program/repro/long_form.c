@@ -212,9 +212,10 @@ static void append_settings(const repro_plan *plan, byte_list *out) {
                  "    .may_throw = %" PRIu64 ", .habits = %" PRIu64 ", .contract = {%" PRIu64
                  "U, %" PRIu64 "U, %" PRIu64 ", %" PRIu64 "U, %" PRIu64 "U, %" PRIu64 ", %" PRIu64
                  "}};\n",
-                 target->may_throw, target->habits, terms->request_min, terms->request_max,
-                 terms->assumptions, terms->fixed_address, terms->fixed_size, terms->pins_config,
-                 terms->config);
+                 target->may_throw,
+                 target->habits & ~(uint64_t)(plan->recipe.sanitized ? 0 : HABIT_HAS_STEPS),
+                 terms->request_min, terms->request_max, terms->assumptions, terms->fixed_address,
+                 terms->fixed_size, terms->pins_config, terms->config);
     bytes_printf(out,
                  "const run_options allocfuzz_options = {.checks = %" PRIu32 ", .hang_ms = %" PRIu64
                  ", .memory_bytes = %" PRIu64 "U,\n"
@@ -244,7 +245,7 @@ char *repro_long_form(const repro_plan *plan) {
         bytes_append_text(&out,
                           "#pragma clang diagnostic ignored \"-Wignored-attributes\"\n"
                           "#pragma clang attribute push(__attribute__((no_sanitize(\"address\", "
-                          "\"undefined\"))), apply_to = function)\n");
+                          "\"undefined\", \"coverage\"))), apply_to = function)\n");
     }
     bytes_printf(&out, "\n%s%s", code,
                  plan->recipe.sanitized ? "#pragma clang attribute pop\n" : "");

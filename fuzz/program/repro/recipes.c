@@ -32,7 +32,12 @@ static void add_sanitizers(const repro_plan *plan, string_list *words) {
     } else {
         command_line harness = {0};
         toolchain_add_sanitizers(&harness, plan->judge->spec, FLAVOUR_FUZZ);
+        const bool has_steps = spec_is_concurrent(plan->judge->spec);
         toolchain_add_checks(&harness, plan->judge->spec, FLAVOUR_ENVIRONMENT);
+        if (has_steps) {
+            toolchain_add_steps(&harness, plan->judge->spec, FLAVOUR_FUZZ);
+            LIST_PUSH(&harness.arguments, "-femulated-tls");
+        }
         strings_add(words, harness.arguments.items, harness.arguments.count);
         string_list wrapped = repro_wrapped_symbols(plan);
         if (wrapped.count != 0) {
@@ -63,9 +68,10 @@ static void add_user_flags(const target_spec *spec, string_list *words) {
 /* A bundled adapter includes the original header. A changed one must come first, and its include
  * guard then keeps the original out. */
 static void add_changed_header(const target_spec *spec, string_list *words) {
-    const char *const name = format("%s.h", spec->bundled);
+    const char *const name = format("%s.h", spec_bundled_allocator(spec));
     const char *const copy = absolute_path(path_join(spec->allocator_dir, name));
-    const char *const original = source_path(format("allocator/%s/%s", spec->bundled, name));
+    const char *const original =
+        source_path(format("allocator/%s/%s", spec_bundled_allocator(spec), name));
     if (!same(read_text_or_die(copy), read_text_or_die(original))) {
         STRINGS_ADD(words, "-D_GNU_SOURCE", "-include", copy);
     }
@@ -189,6 +195,10 @@ static bool is_worth_trying(const repro_plan *plan) {
     if (find_program(plan->recipe.compiler) == NULL ||
         (plan->recipe.sanitized && spec->library != NULL)) {
         return false;
+    }
+    /* Only the sanitized build takes the steps that a schedule counts. */
+    if (trace_pause_count(&plan->failure->program) != 0) {
+        return !plan->recipe.is_short && plan->recipe.sanitized;
     }
     if (!plan->recipe.is_short) {
         return true;

@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/personality.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -75,6 +76,9 @@ _Noreturn void process_become(const command_line *command) {
         dup2(output, STDERR_FILENO) < 0 ||
         (command->directory != NULL && chdir(command->directory) != 0)) {
         _exit(EXIT_NOT_RUN);
+    }
+    if (command->has_fixed_addresses) {
+        personality(ADDR_NO_RANDOMIZE);
     }
     execute(command);
 }

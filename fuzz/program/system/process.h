@@ -14,6 +14,7 @@ typedef struct {
     unsigned seconds;        /* of real time, after which SIGALRM ends it; 0 for no limit */
     int channel;             /* if not 0, a descriptor that becomes its standard input and output */
     const char *directory;   /* to run in; NULL for this one */
+    bool has_fixed_addresses; /* ThreadSanitizer cannot start if the kernel scatters them widely */
 } command_line;
 
 /* The full path of a program, or NULL. */

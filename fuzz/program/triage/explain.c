@@ -13,7 +13,7 @@ enum { STEPPING_HANG_MS = 10000, MOST_SUSPECTS = 3, HEADER_BYTES = 16, MOST_STEP
 
 static inquiry_answer inquire(replayer *judge, const trace *program, inquiry asked) {
     if (judge->spec->rival != NULL || judge->spec->library != NULL ||
-        asked.call > MOST_STEPPED_RUN) {
+        trace_pause_count(program) != 0 || asked.call > MOST_STEPPED_RUN) {
         return (inquiry_answer){0};
     }
     run_options options = judge->options;
@@ -256,13 +256,19 @@ void finding_explain(replayer *judge, finding *self) {
         replayer_log_again(judge, &self->program, &judge->options, 0, &self->verdict, &events);
         self->printed = printed_by_operations(judge, &events);
         name_real_functions(&self->program, &events);
+        self->switches = switches_from(judge, &self->program, &events);
         release = last_release(&events);
         LIST_RELEASE(&events);
     }
     if (self->extremes != 0) {
         extremes_advice(judge, &self->program, &self->verdict, self->extremes, &self->advice);
     }
-    if (self->is_harmless) {
+    if (self->verdict.kind == FINDING_RACE) {
+        add_clue(judge, self, "The earlier access was in", self->verdict.earlier_frames);
+        LIST_PUSH(
+            &self->advice,
+            "If it is meant, suppress it as ThreadSanitizer does: TSAN_OPTIONS=suppressions=FILE");
+    } else if (self->is_harmless) {
         LIST_PUSH(&self->advice,
                   "It does no harm in this trace with this compiler, so fuzzing goes on past it.");
     }

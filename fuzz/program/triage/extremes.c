@@ -14,6 +14,7 @@ verdict verdict_without(replayer *judge, const trace *program, const verdict *ex
     options.hang_ms = briefly ? brief_hang_ms(judge) : options.hang_ms;
     options.skips_leak_checks =
         expected->kind != FINDING_NONE && expected->kind != FINDING_LEAK && !expected->in_probe;
+    options.skips_races = expected->kind != FINDING_NONE && expected->kind != FINDING_RACE;
     return replayer_judge(judge, program, &options, SANDBOX_FRESH).verdict;
 }
 
@@ -41,6 +42,7 @@ static uint64_t extremes_in(const trace *program, const verdict *found) {
         const bool is_region = trace_op_is_on_heap(op) && trace_op_has_size(op);
         all |=
             (is_request && is_huge ? EXTREME_HUGE_SIZE : 0) |
+            (op->kind == OP_FORK ? EXTREME_FORK : 0) |
             (is_request && trace_op_bytes(op) == 0 ? EXTREME_ZERO_SIZE : 0) |
             (op->os == OS_GAP || op->os == OS_ODD_GAP ? EXTREME_GAP
              : op->os != OS_NORMAL                    ? EXTREME_REFUSAL
@@ -111,6 +113,8 @@ void extremes_advice(const replayer *judge, const trace *program, const verdict 
          format("pages of %zu KiB, as many ARM machines have",
                 trace_page_size(&program->heap.system) >> 10),
          "it is not meant for those", "--assume small-pages", "ALLOCFUZZ_SMALL_PAGES"},
+        {EXTREME_FORK, "a fork, after which the child allocates",
+         "a program with threads may not do that", "--assume no-fork", "ALLOCFUZZ_NO_FORK"},
         {EXTREME_TINY_ARENA, "a tiny arena", "it documents a least size", NULL, "arena_min"},
         {EXTREME_ODD_ARENA,
          format("an arena that starts %s past a page boundary",

@@ -53,6 +53,21 @@ char *finding_headline(const finding *self) {
                   where);
 }
 
+static void append_switches(const finding *self, uint64_t op_index, byte_list *out) {
+    for (size_t i = 0; i < self->switches.count; i++) {
+        const thread_switch *const one = &self->switches.items[i];
+        const char *const source = one->op_index == op_index ? place_source(&one->place) : "";
+        if (one->op_index == op_index) {
+            bytes_printf(out, "  %c   # thread %u %s\n",
+                         one == switches_failing(&self->switches, &self->verdict) ? '>' : ' ',
+                         one->thread, printable(one->text));
+        }
+        if (source[0] != '\0') {
+            bytes_printf(out, "      #   %u: %s\n", one->place.line, printable(source));
+        }
+    }
+}
+
 static void append_trace(const finding *self, byte_list *out) {
     const trace *const program = &self->program;
     const uint64_t failing = self->verdict.op_index;
@@ -74,9 +89,13 @@ static void append_trace(const finding *self, byte_list *out) {
         bytes_printf(out, "    # %s\n", counted(start, "earlier operation"));
     }
     for (size_t i = start; i < end; i++) {
-        bytes_append_text(out, i == failing ? "  > " : "    ");
+        bytes_append_text(out,
+                          i == failing && switches_failing(&self->switches, &self->verdict) == NULL
+                              ? "  > "
+                              : "    ");
         trace_print_op(program, &program->ops.items[i], out);
         bytes_append_text(out, "\n");
+        append_switches(self, i, out);
         printed_append(printed, i, MOST_OUTPUT_LINES, out);
     }
     if (failing == VERDICT_AT_END && !self->verdict.in_probe &&

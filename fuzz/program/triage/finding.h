@@ -4,6 +4,7 @@
 
 #include "fuzz/program/triage/contrast.h"
 #include "fuzz/program/triage/printed.h"
+#include "fuzz/program/triage/switches.h"
 #include "fuzz/program/triage/symbols.h"
 
 #include <stdio.h>
@@ -43,6 +44,7 @@ struct finding {
     LIST_OF(clue) clues;
     string_list advice;
     printed_list printed;
+    switch_list switches;
 };
 
 /* Takes over `program`, which is left empty. */

@@ -3,6 +3,7 @@
 #include "fuzz/program/system/files.h"
 #include "fuzz/program/system/places.h"
 #include "fuzz/program/system/program.h"
+#include "fuzz/program/triage/symbols.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -32,6 +33,44 @@ static void ask(replayer *self, const trace *program, const run_options *options
     }
     if (!sandbox_ask(&self->box, program, options, flags)) {
         die("cannot run %s:\n%s", spec_label(self->spec), replayer_output(self));
+    }
+}
+
+static const char *start_race_build(replayer *self) {
+    command_line command = launch_race_command(self->spec);
+    command.output = scratch_path("race-output");
+    write_text_or_die(command.output, "");
+    symbols_note_race_build(self->program, command.arguments.items[0]);
+    if (!sandbox_start(&self->race_box, become_server, &command) ||
+        !sandbox_ask(&self->race_box, NULL, &self->options, 0) ||
+        self->race_box.channel->description.names[0][0] == '\0') {
+        sandbox_stop(&self->race_box);
+        return format("ThreadSanitizer does not start here:\n%s", read_text_or_die(command.output));
+    }
+    return NULL;
+}
+
+static bool has_several_threads(const trace *program) {
+    bool any = false;
+    for (size_t i = 0; i < program->ops.count && !any; i++) {
+        any = program->ops.items[i].thread != 0 || program->ops.items[i].kind == OP_SLEEP;
+    }
+    return any;
+}
+
+static void look_for_race(replayer *self, const trace *program, const run_options *options,
+                          unsigned flags) {
+    run_result *const result = &self->box.channel->result;
+    if (self->race_box.server <= 0 || result->verdict.kind != FINDING_NONE ||
+        result->totals.abandoned || options->skips_races || options->asked.kind != INQUIRY_NONE ||
+        (flags & SANDBOX_COVERAGE) || !has_several_threads(program)) {
+        return;
+    }
+    if (!sandbox_ask(&self->race_box, program, options, flags)) {
+        die("cannot run %s under ThreadSanitizer", spec_label(self->spec));
+    }
+    if (self->race_box.channel->result.verdict.kind == FINDING_RACE) {
+        *result = self->race_box.channel->result;
     }
 }
 
@@ -114,9 +153,18 @@ void replayer_start(replayer *self, const target_spec *spec, const run_options *
 
 void replayer_open(replayer *self, const target_spec *spec, const run_options *options,
                    program_kind kind) {
-    build_programs(spec, kind == PROGRAM_REPLAY ? judging_program(spec) : kind);
+    const bool has_races = kind == PROGRAM_REPLAY && has_race_build(spec);
+    build_programs(spec, (kind == PROGRAM_REPLAY ? judging_program(spec) : kind) |
+                             (has_races ? PROGRAM_RACE : 0));
     tell_notes(spec);
     replayer_start(self, spec, options, kind);
+    if (kind == PROGRAM_REPLAY && (self->description.promises & ALLOCFUZZ_CONCURRENT)) {
+        const char *const problem =
+            has_races ? start_race_build(self) : "ThreadSanitizer needs 64 bits";
+        if (problem != NULL) {
+            say("%s: a data race is seen only if it does harm, because %s", self->name, problem);
+        }
+    }
     const target_description *const found = &self->description;
     const char *const left_out = contract_left_out(&found->contract);
     if (left_out[0] != '\0') {
@@ -129,6 +177,7 @@ void replayer_open(replayer *self, const target_spec *spec, const run_options *o
 }
 
 void replayer_close(replayer *self) {
+    sandbox_stop(&self->race_box);
     sandbox_stop(&self->box);
 }
 
@@ -138,6 +187,7 @@ const run_result *replayer_run(replayer *self, const trace *program, const run_o
         flags |= SANDBOX_FRESH;
     }
     ask(self, program, options, flags);
+    look_for_race(self, program, options, flags);
     /* The target could write anywhere in its process, so nothing that comes from there is trusted.
      */
     verdict *const found = &self->box.channel->result.verdict;
@@ -151,7 +201,8 @@ static bool was_noticed_late(const verdict *found) {
     /* A failure in the call after the last clean one is on time, and so is one at the final check
      * if that call was the only one unchecked. */
     return found->kind != FINDING_NONE && found->kind != FINDING_HANG &&
-           found->kind != FINDING_LEAK && found->call > found->last_clean_call &&
+           found->kind != FINDING_LEAK && found->kind != FINDING_RACE &&
+           found->kind != FINDING_DEADLOCK && found->call > found->last_clean_call &&
            (found->call > found->last_clean_call + 1 || same(found->operation, "end"));
 }
 

@@ -17,6 +17,8 @@ typedef struct {
     const char *output;      /* a file with what the target has printed */
     const char *profile_dir; /* where a coverage build writes its profiles */
     sandbox box;
+    sandbox race_box; /* of the build with ThreadSanitizer; its `server` is 0 if there is none */
+
 } replayer;
 
 /* Builds the target, tells the user what was detected, and starts it. `kind` is PROGRAM_REPLAY or
@@ -29,7 +31,7 @@ void replayer_start(replayer *self, const target_spec *spec, const run_options *
 void replayer_close(replayer *self);
 
 /* One run, with SANDBOX_ flags. A library always gets a fresh process unless coverage is asked for.
- * The result lasts until the next run. */
+ * A trace that passes is tried for races too. The result lasts until the next run. */
 const run_result *replayer_run(replayer *self, const trace *program, const run_options *options,
                                unsigned flags);
 

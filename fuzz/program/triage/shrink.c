@@ -1,5 +1,6 @@
 /* Removes operations, spells out the bulk ones, and folds what is left if it is still long. */
 #include "fuzz/program/system/program.h"
+#include "fuzz/program/triage/schedules.h"
 #include "fuzz/program/triage/shrinker.h"
 #include "fuzz/program/triage/signature.h"
 
@@ -10,6 +11,7 @@ enum {
     MOST_SPELT_CALLS = 1500, /* beyond it, removing calls one by one takes too long */
     QUICK_HANG_MS = 15,
     SLOW_CALL_MS = 100,
+    SHRINKING_REACH = 8,
 };
 
 bool shrinker_is_late(const shrinker *self) {
@@ -142,6 +144,64 @@ static void merge_neighbours(shrinker *self) {
     }
 }
 
+static bool offer_moved(const trace *moved, void *context) {
+    trace_copy(&((shrinker *)context)->candidate, moved);
+    return shrinker_offer(context);
+}
+
+/* What is taken out may have changed how many steps another call takes. */
+static bool offer_rescheduled(shrinker *self) {
+    trace changed = {0};
+    trace_copy(&changed, &self->candidate);
+    const bool is_accepted =
+        !shrinker_is_late(self) &&
+        (shrinker_offer(self) || schedules_nearby(&changed, SHRINKING_REACH, offer_moved, self));
+    trace_release(&changed);
+    return is_accepted;
+}
+
+static void simplify_schedule(shrinker *self) {
+    for (size_t at = self->best.ops.count; at-- > 0;) {
+        const trace_op op = self->best.ops.items[at];
+        trace_remove(shrinker_begin(self), at, 1);
+        if (offer_rescheduled(self) || op.pause == 0) {
+            continue;
+        }
+        shrinker_begin(self)->ops.items[at].pause = 0;
+        offer_rescheduled(self);
+    }
+    /* A block and its free, or a thread's first call and its exit, may only go together. */
+    for (size_t at = 0; at < self->best.ops.count && self->best.ops.count <= FEW_LINES; at++) {
+        for (size_t later = at + 1; later < self->best.ops.count; later++) {
+            trace_remove(shrinker_begin(self), later, 1);
+            trace_remove(&self->candidate, at, 1);
+            const trace_op *const ops = self->best.ops.items;
+            const bool are_a_pair =
+                ops[later].kind == OP_FREE
+                    ? ops[later].slot == ops[at].slot
+                    : ops[later].kind == OP_EXIT_THREAD && ops[later].thread == ops[at].thread;
+            (are_a_pair ? offer_rescheduled : shrinker_offer)(self);
+        }
+    }
+}
+
+/* A pause and the later one of a `resume` may be a single pause at their sum. */
+static void merge_pauses(shrinker *self) {
+    for (size_t at = 1; at < self->best.ops.count; at++) {
+        const trace_op later = self->best.ops.items[at];
+        size_t earlier = at;
+        while (later.kind == OP_RESUME && earlier > 0 &&
+               self->best.ops.items[--earlier].thread != later.thread) {
+        }
+        const unsigned sum = self->best.ops.items[earlier].pause + later.pause;
+        if (earlier != at && later.pause != 0 && sum != later.pause && sum <= TRACE_MAX_PAUSE) {
+            shrinker_begin(self)->ops.items[earlier].pause = sum;
+            trace_remove(&self->candidate, at, 1);
+            at -= shrinker_offer(self);
+        }
+    }
+}
+
 static void settle(shrinker *self) {
     unsigned before;
     do {
@@ -150,11 +210,16 @@ static void settle(shrinker *self) {
         drop_head(self);
         remove_runs(self);
         remove_blocks(self);
+        merge_pauses(self);
         simplify_heap(self);
         simplify_ops(self);
         if (self->improvements == before && self->best.ops.count <= 4 * FEW_LINES) {
             merge_neighbours(self);
             find_cause(self);
+        }
+        if (self->improvements == before && self->best.ops.count <= 2 * FEW_LINES &&
+            trace_pause_count(&self->best) != 0) {
+            simplify_schedule(self);
         }
     } while (self->improvements != before && !shrinker_is_late(self));
 }
@@ -264,6 +329,7 @@ shrink_outcome shrink(replayer *judge, trace *program, verdict *found, shrink_se
     self.options.hang_ms = (uint32_t)min_of(self.options.hang_ms, QUICK_HANG_MS);
     self.options.memory_bytes = run_options_for_fuzzing().memory_bytes;
     self.options.skips_leak_checks = found->kind != FINDING_LEAK && !found->in_probe;
+    self.options.skips_races = found->kind != FINDING_RACE;
     bool shrunk = attempt(&self, program, found);
     if (!shrunk && !shrinker_is_late(&self) && found->kind != FINDING_HANG) {
         self.options.hang_ms = (uint32_t)min_of(judge->options.hang_ms, SLOW_CALL_MS);
@@ -271,6 +337,7 @@ shrink_outcome shrink(replayer *judge, trace *program, verdict *found, shrink_se
     }
     if (!shrunk && !shrinker_is_late(&self)) {
         self.options = judge->options;
+        self.options.skips_races = found->kind != FINDING_RACE;
         self.flags = SANDBOX_FRESH;
         shrunk = attempt(&self, program, found);
     }

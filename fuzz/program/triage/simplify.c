@@ -166,6 +166,10 @@ static void set_step(trace *to, const number *self, uint64_t value) {
 }
 static void set_thread(trace *to, const number *self, uint64_t value) {
     to->ops.items[self->at].thread = (uint8_t)value;
+    trace_normalise_op(&to->ops.items[self->at]);
+}
+static void set_pause(trace *to, const number *self, uint64_t value) {
+    to->ops.items[self->at].pause = (uint32_t)value;
 }
 static void set_event(trace *to, const number *self, uint64_t value) {
     to->ops.items[self->at].os = (uint8_t)value;
@@ -192,6 +196,7 @@ static void set_equal_threads(trace *to, const number *self, uint64_t value) {
     for (size_t i = 0; i < to->ops.count; i++) {
         trace_op *const op = &to->ops.items[i];
         op->thread = op->thread == self->value ? (uint8_t)value : op->thread;
+        trace_normalise_op(op);
     }
 }
 
@@ -207,7 +212,8 @@ static bool try_op(shrinker *self, size_t at, trace_op op) {
 /* A realloc that moves is an allocation and a free; the failure may need only one of them. */
 static void simplify_realloc(shrinker *self, size_t at) {
     trace_op op = self->best.ops.items[at];
-    const trace_op as_free = {.kind = OP_FREE, .slot = op.source, .os = op.os, .thread = op.thread};
+    const trace_op as_free = {
+        .kind = OP_FREE, .slot = op.source, .os = op.os, .thread = op.thread, .pause = op.pause};
     op.size = trace_op_bytes(&op);
     op.kind = OP_MALLOC;
     if (!try_op(self, at, op)) {
@@ -251,8 +257,11 @@ static void simplify_circumstances(shrinker *self, size_t at) {
         try_value(self, &event,
                   op.os == OS_FAIL_FIRST || op.os == OS_FAIL_LATER ? OS_FAIL : OS_GAP);
     }
-    if (!try_value(self, &(number){set_thread, at, op.thread}, 0)) {
-        for (uint64_t lower = 0; lower < min_of(op.thread, 4); lower++) {
+    try_value(self, &(number){set_pause, at, op.pause}, 0);
+    /* These need a further thread, and would only be moved to the first of those. */
+    const uint64_t lowest = op.kind == OP_RESUME || op.kind == OP_EXIT_THREAD;
+    if (op.thread > lowest && !try_value(self, &(number){set_thread, at, op.thread}, lowest)) {
+        for (uint64_t lower = lowest; lower < min_of(op.thread, 4); lower++) {
             if (try_value(self, &(number){set_equal_threads, at, op.thread}, lower)) {
                 break;
             }

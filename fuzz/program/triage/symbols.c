@@ -56,8 +56,19 @@ static char *ask(const char *program, uint64_t address) {
     return string_from(&answer);
 }
 
+static string_list race_builds; /* each follows the program that it goes with */
+
+void symbols_note_race_build(const char *program, const char *race_build) {
+    STRINGS_ADD(&race_builds, strdup(program), strdup(race_build));
+}
+
 static const char *answer_for(const char *program, uint64_t address) {
     static LIST_OF(symbolized) known;
+    for (size_t i = 0; (address & PLACE_IN_RACE_BUILD) && i < race_builds.count; i += 2) {
+        if (same(race_builds.items[i], program)) {
+            return answer_for(race_builds.items[i + 1], address - PLACE_IN_RACE_BUILD);
+        }
+    }
     for (size_t i = 0; i < known.count; i++) {
         if (known.items[i].address == address && same(known.items[i].program, program)) {
             return known.items[i].answer;

@@ -136,7 +136,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         coverage_counters(&counter_count);
     }
     const bool shapes = counter_count == 0 || (shared != NULL && shared->shapes);
-    run_hooks hooks = {.features = shapes ? features : NULL};
+    run_hooks hooks = {.features = shapes ? features : NULL, .schedule_features = features};
     if (shared != NULL) {
         run_under_control_file(data, size, &program, &hooks);
     } else {

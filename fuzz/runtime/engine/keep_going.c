@@ -2,6 +2,7 @@
 
 #include "fuzz/common/trace/formats.h"
 #include "fuzz/runtime/engine/executor.h"
+#include "fuzz/runtime/os/shadow.h"
 
 enum { MOST_RETRIES = 6, KNOWN_HANG_MS = 20, SECOND_HANG_MS = 100, CLASS_COUNT = 1024 };
 
@@ -123,13 +124,15 @@ void run_and_keep_going(control_file *shared, trace *program, const run_hooks *h
     for (unsigned tries = 0; tries <= MOST_RETRIES; tries++) {
         run_once(shared, program, hooks, &result);
         const verdict *const found = &result.verdict;
-        if (found->kind == FINDING_NONE) {
+        /* The race build counts steps in its own way, so any other failure is for the first to
+         * find. */
+        if (found->kind == FINDING_NONE || (race_detector_present && found->kind != FINDING_RACE)) {
             return;
         }
         report_sometimes(shared, found);
         const uint64_t fingerprint = verdict_fingerprint(found);
 
-        if (found->kind == FINDING_HANG ||
+        if (found->kind == FINDING_HANG || found->kind == FINDING_RACE ||
             !step_over(program, found, fingerprint == previous,
                        *hits_of(shared, found) > shared->counts.runs / 2)) {
             return;

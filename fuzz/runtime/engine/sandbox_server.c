@@ -32,7 +32,9 @@ static sandbox_link peer;
 static sandbox_channel *channel;
 
 void silence_sanitizers(void) {
-    if (__sanitizer_set_report_fd != NULL) {
+    static pid_t silenced;
+    if (__sanitizer_set_report_fd != NULL && silenced != getpid()) {
+        silenced = getpid();
         __sanitizer_set_report_fd((void *)(intptr_t)open("/dev/null", O_WRONLY | O_CLOEXEC));
     }
 }
@@ -117,6 +119,9 @@ static void run_request(void) {
         setvbuf(stdout, NULL, _IONBF, 0); /* so that what it prints falls beside the call */
         silence_sanitizers();
     }
+    if (race_detector_present) {
+        silence_sanitizers();
+    }
     hooks.on_crossing = channel->options.asked.kind != INQUIRY_NONE ? stepper_on_crossing
                         : channel->flags & SANDBOX_ONLY_CALLS       ? set_checks_aside
                                                                     : NULL;
@@ -125,7 +130,8 @@ static void run_request(void) {
     uint8_t *const counters = coverage_counters(&count);
     if (channel->flags & SANDBOX_COVERAGE) {
         channel->counter_count = count;
-        hooks.features = memset(channel->features, 0, sizeof channel->features);
+        hooks.schedule_features = hooks.features =
+            memset(channel->features, 0, sizeof channel->features);
         for (size_t i = 0; i < count; i++) {
             counters[i] = 0;
         }

@@ -110,6 +110,15 @@ static const char *problem_with(const allocfuzz_adapter *adapter) {
     if (narrowed.request_max != 0 && narrowed.request_min > narrowed.request_max) {
         return "its least request is above its largest";
     }
+    if ((narrowed.promises & ALLOCFUZZ_CONCURRENT) && target_isolation() != ISOLATION_RESET) {
+        return "calls can overlap only in a target that stays in one process, on the simulated OS; "
+               "promise thread-safe instead";
+    }
+    if ((narrowed.promises & ALLOCFUZZ_CONCURRENT) &&
+        !(image_build_facts()->habits & HABIT_MAY_OVERLAP)) {
+        return "ALLOCFUZZ_CONCURRENT must be spelt out in one of its source files, since that "
+               "decides how they are compiled";
+    }
     if (adapter->memory > ALLOCFUZZ_MEMORY_OFFSETS) {
         return "its `memory` is none of the ALLOCFUZZ_MEMORY_ values";
     }
@@ -132,8 +141,13 @@ static uint32_t kinds_of(const allocfuzz_adapter *adapter) {
     uint32_t kinds = 0;
     for (op_kind kind = 0; kind < OP_KIND_COUNT; kind++) {
         const bool frees = kind == OP_CYCLE || kind == OP_FREE_ALL;
-        if (kind == OP_SLEEP) {
-            kinds |= image_build_facts()->habits & HABIT_READS_CLOCK ? 1U << kind : 0;
+        if (kind >= OP_SLEEP) {
+            const bool has_it =
+                kind == OP_SLEEP
+                    ? image_build_facts()->habits & HABIT_READS_CLOCK
+                    : (adapter->promises & ALLOCFUZZ_CONCURRENT) &&
+                          (kind != OP_FORK || !(adapter->assumptions & ALLOCFUZZ_NO_FORK));
+            kinds |= (uint32_t)has_it << kind;
             continue;
         }
         const trace_op plain = {.size = 1, .extra = 1, .kind = frees ? OP_FREE : kind};
@@ -171,6 +185,7 @@ static uint32_t flags_of(const allocfuzz_adapter *adapter) {
                 ? PROFILE_REAL_OS
                 : 0) |
            (adapter->promises & ALLOCFUZZ_THREAD_SAFE ? PROFILE_THREADS : 0) |
+           (adapter->promises & ALLOCFUZZ_CONCURRENT ? PROFILE_CONCURRENT : 0) |
            (adapter->release != NULL &&
                     (adapter->release_sized != NULL || adapter->release_sized_aligned != NULL)
                 ? PROFILE_SIZED_FREE
@@ -216,7 +231,7 @@ void target_describe(target_description *out) {
     const allocfuzz_adapter *const adapters[] = {&allocfuzz_target, rival()};
     *out = (target_description){
         .isolation = target_isolation(),
-        .promises = allocfuzz_target.promises,
+        .promises = adapter_effective(&allocfuzz_target, rival()).promises,
         .has_open = allocfuzz_target.open != NULL,
         .has_usable_size =
             allocfuzz_target.usable_size != NULL && allocfuzz_target.release_aligned == NULL,

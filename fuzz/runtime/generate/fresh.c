@@ -2,7 +2,7 @@
  * on a heap full of holes or on several rare features at once, so some traces are made for each. */
 #include "fuzz/runtime/generate/maker.h"
 
-enum { SPECIAL_ODDS = 17, LEAST_CROWD = 256 };
+enum { SPECIAL_ODDS = 17, LEAST_CROWD = 256, SEQUENTIAL_ODDS = 12 };
 
 static void make_mix(maker *self) {
     maker_insert(self, 0, 1 + below(self, (uint64_t)8 << below(self, 5)));
@@ -177,6 +177,11 @@ void generate_trace(trace *self, const target_profile *profile, uint64_t seed) {
     make_heap(&state, true);
     static void (*const special[])(maker *) = {make_crowd, make_giants, make_holes, make_holes,
                                                make_life,  make_life,   make_life};
+    if ((profile->flags & PROFILE_CONCURRENT) && !one_in(&state, SEQUENTIAL_ODDS)) {
+        make_race(&state);
+        fit_to_budget(&state);
+        return;
+    }
     const uint64_t choice = below(&state, SPECIAL_ODDS);
     const bool fills = choice == COUNT_OF(special) && (profile->flags & PROFILE_REUSES_FREED);
     (choice < COUNT_OF(special) ? special[choice] : fills ? make_full_heap : make_mix)(&state);

@@ -6,7 +6,7 @@ static const unsigned KIND_WEIGHTS[OP_KIND_COUNT] = {
     [OP_ALIGNED] = 24,    [OP_CYCLE] = 4,          [OP_FILL] = 3,         [OP_FREE_ALL] = 6,
     [OP_CUSTOM] = 12,     [OP_RESET] = 8,          [OP_MARK] = 24,        [OP_REWIND] = 20,
     [OP_ADD_REGION] = 10, [OP_EXTEND_REGION] = 16, [OP_CREATE_HEAP] = 20, [OP_DESTROY_HEAP] = 8,
-    [OP_DELETE_HEAP] = 8, [OP_SLEEP] = 16,
+    [OP_DELETE_HEAP] = 8, [OP_SLEEP] = 16,         [OP_EXIT_THREAD] = 8,
 };
 
 static const unsigned SIZE_WEIGHTS[SIZES_COUNT] = {
@@ -121,6 +121,10 @@ uint32_t make_held_slot(maker *self) {
     return any_slot_of(self, one_in(self, 64) ? 0 : self->held_slots);
 }
 
+uint32_t make_free_slot(maker *self) {
+    return any_slot_of(self, ~self->held_slots & ~1U);
+}
+
 os_event make_event(maker *self) {
     static const unsigned weights[OS_EVENT_COUNT] = {
         [OS_FAIL] = 6,    [OS_GAP] = 4,   [OS_FAIL_FIRST] = 2, [OS_FAIL_LATER] = 1,
@@ -161,7 +165,7 @@ trace_op make_op(maker *self) {
     if (op.kind == OP_FREE || op.kind == OP_REALLOC) {
         op.slot = op.source = make_held_slot(self);
     } else {
-        op.slot = any_slot_of(self, ~self->held_slots & ~1U);
+        op.slot = make_free_slot(self);
     }
     make_arguments(self, &op);
     if (op.kind == OP_MARK || op.kind == OP_REWIND) {

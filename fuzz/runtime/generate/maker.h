@@ -63,6 +63,11 @@ void make_repeat(maker *self, trace_op *op);
 trace_op make_op(maker *self);
 os_event make_event(maker *self);
 uint32_t make_held_slot(maker *self);
+uint32_t make_free_slot(maker *self);
+
+/* For a concurrent target. The first fills an empty trace, and the second changes any other. */
+void make_race(maker *self);
+void change_schedule(maker *self);
 
 /* Chooses one setting of the heap line anew, or all. */
 void make_heap(maker *self, bool all);

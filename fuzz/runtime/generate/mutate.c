@@ -194,8 +194,11 @@ void mutate_trace(trace *self, const target_profile *profile, uint64_t seed) {
         generate_trace(self, profile, rng_next(&state.random));
         return;
     }
+    /* Most other changes would move the steps that a schedule counts. */
+    const bool reschedules = (profile->flags & PROFILE_CONCURRENT) &&
+                             !one_in(&state, trace_pause_count(self) != 0 ? 8 : 2);
     for (size_t left = run_length(&state, 6); left > 0 && self->ops.count != 0; left--) {
-        MUTATIONS[below(&state, COUNT_OF(MUTATIONS))](&state);
+        (reschedules ? change_schedule : MUTATIONS[below(&state, COUNT_OF(MUTATIONS))])(&state);
     }
     finish(&state);
 }

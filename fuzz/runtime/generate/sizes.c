@@ -254,6 +254,9 @@ void make_arguments(maker *self, trace_op *op) {
         break;
     case OP_MARK:
     case OP_REWIND:
+    case OP_RESUME:
+    case OP_EXIT_THREAD:
+    case OP_FORK:
         break;
     case OP_SLEEP: /* delays run from a millisecond to minutes */
         op->extra = 1 + rng_scaled(&self->random, MIB);

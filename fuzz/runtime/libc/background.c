@@ -1,6 +1,7 @@
 /* Each runs between the trace's operations, and while a call waits for it, until it has to wait. */
 #include "fuzz/runtime/libc/libc.h"
 #include "fuzz/runtime/libc/thread_locals.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <errno.h>
@@ -9,12 +10,15 @@
 
 static void end_background_thread(thread_state *thread, void *result) {
     thread_locals_exit();
+    race_release(thread);
     thread->value = result;
     thread->is_used = !thread->is_detached;
 }
 
 static void run_background_thread(thread_state *thread) {
     thread->call.os = (os_call){.allowance = UINT64_MAX};
+    thread->steps = (thread_steps){0};
+    race_acquire(thread);
     thread->in_target = true;
     end_background_thread(thread, thread->routine(thread->value));
     thread->in_target = false;
@@ -39,6 +43,7 @@ int allocfuzz_pthread_create(pthread_t *id, const pthread_attr_t *kind, void *(*
     if (kind != NULL) {
         pthread_attr_getdetachstate(kind, &detachment);
     }
+    race_release(thread);
     thread_locals_renew(thread->number);
     scheduler_assign(thread, run_background_thread);
     thread->is_used = true;
@@ -68,6 +73,7 @@ int allocfuzz_pthread_join(pthread_t id, void **result) {
     while (thread->task != NULL) {
         scheduler_wait(scheduler_caller(), (thread_wait){thread, "a thread to end", NO_DEADLINE});
     }
+    race_acquire(thread);
     thread->is_used = false;
     if (result != NULL) {
         *result = thread->value;

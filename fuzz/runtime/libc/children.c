@@ -11,6 +11,8 @@ typedef struct {
     void (*prepare)(void), (*parent)(void), (*child)(void);
 } fork_handlers;
 
+enum { PAST_ANY_PROCESS_ID = (1 << 22) + 1 };
+
 bool is_allocators_child;
 static LIST_OF(fork_handlers) at_fork;
 static LIST_OF(pid_t) children; /* not yet waited for, so each id is still that child's */
@@ -42,10 +44,29 @@ static void call_if_set(void (*handler)(void)) {
     }
 }
 
-pid_t allocfuzz_fork(void) {
+void children_prepare_fork(void) {
     for (size_t i = at_fork.count; i-- > 0;) {
         call_if_set(at_fork.items[i].prepare);
     }
+}
+
+void children_finish_fork(bool is_child) {
+    if (is_child) {
+        os_after_fork();
+    }
+    for (size_t i = 0; i < at_fork.count; i++) {
+        call_if_set(is_child ? at_fork.items[i].child : at_fork.items[i].parent);
+    }
+}
+
+/* After a trace's own fork it has another id, as some allocators look for. */
+pid_t allocfuzz_getpid(void) {
+    const run_state *const run = trap_current_run();
+    return run != NULL && run->has_forked ? PAST_ANY_PROCESS_ID : getpid();
+}
+
+pid_t allocfuzz_fork(void) {
+    children_prepare_fork();
     fflush(NULL);
     const pid_t child = fork();
     if (child == 0) {
@@ -53,13 +74,10 @@ pid_t allocfuzz_fork(void) {
         is_allocators_child = true;
         children.count = 0;
         trap_enter_child();
-        os_after_fork();
     } else if (child > 0) {
         LIST_PUSH(&children, child);
     }
-    for (size_t i = 0; i < at_fork.count; i++) {
-        call_if_set(child == 0 ? at_fork.items[i].child : at_fork.items[i].parent);
-    }
+    children_finish_fork(child == 0);
     return child;
 }
 

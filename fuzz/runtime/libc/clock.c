@@ -1,11 +1,13 @@
 /* The time. It passes when the trace sleeps, and when every thread is waiting for it. */
 #include "fuzz/runtime/libc/libc.h"
+#include "fuzz/runtime/run/steps.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <sched.h>
 
 /* The clock also moves whenever it is read, so that a busy wait for it ends. */
 enum { CLOCK_STEP_NS = 1000, CLOCK_START_SECONDS = 1700000000, BILLION = 1000000000 };
+enum { BRIEF_SLEEP_NS = 1000000 }; /* a sleep this short is a way to spin */
 
 int64_t allocfuzz_chrono_now(void) {
     run_state *const run = trap_current_run();
@@ -56,6 +58,9 @@ int allocfuzz_clock_nanosleep(clockid_t clock, int flags, const struct timespec 
     thread_state *const thread = scheduler_caller();
     if (thread == NULL) {
         return clock_nanosleep(clock, flags, until, NULL);
+    }
+    if (!(flags & TIMER_ABSTIME) && until->tv_sec == 0 && until->tv_nsec < BRIEF_SLEEP_NS) {
+        steps_note_idling(thread);
     }
     scheduler_wait(thread,
                    (thread_wait){NULL, "time to pass",

@@ -77,6 +77,10 @@ bool signals_are_handled(void);
 
 /* children.c */
 pid_t allocfuzz_fork(void);
+pid_t allocfuzz_getpid(void);
+/* The handlers of pthread_atfork. */
+void children_prepare_fork(void);
+void children_finish_fork(bool is_child);
 pid_t allocfuzz_waitpid(pid_t child, int *status, int options);
 pid_t allocfuzz_wait(int *status);
 int allocfuzz_pthread_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void));
@@ -107,6 +111,12 @@ int allocfuzz_pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t 
 int allocfuzz_pthread_cond_signal(pthread_cond_t *condition);
 int allocfuzz_pthread_cond_broadcast(pthread_cond_t *condition);
 long locks_futex(const long given[6]);
+
+/* once.c */
+int allocfuzz_pthread_once(pthread_once_t *control, void (*function)(void));
+int allocfuzz_cxa_guard_acquire(unsigned char *guard);
+void allocfuzz_cxa_guard_release(unsigned char *guard);
+void allocfuzz_cxa_guard_abort(unsigned char *guard);
 
 /* background.c: threads that the allocator starts. */
 int allocfuzz_pthread_create(pthread_t *id, const pthread_attr_t *kind, void *(*routine)(void *),

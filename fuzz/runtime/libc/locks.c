@@ -3,6 +3,7 @@
 #include "fuzz/runtime/libc/libc.h"
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/os/syscalls.h"
+#include "fuzz/runtime/run/steps.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -28,17 +29,22 @@ static int try_lock(lock_kind kind, void *lock) {
     }
 }
 
-static int take_lock(lock_kind kind, void *lock, const struct timespec *until) {
+/* Inlined, so that the step is at the allocator's own call. */
+#define IN_CALLER static inline __attribute__((always_inline))
+
+IN_CALLER int take_lock(lock_kind kind, void *lock, const struct timespec *until) {
     static const char *const names[] = {"a mutex", "a spin lock", "a read lock", "a write lock",
                                         "a semaphore"};
+    const int *const owner = kind == LOCK_MUTEX ? &((pthread_mutex_t *)lock)->__data.__owner : NULL;
     int error;
+    STEP_TAKE(lock, true);
     while ((error = try_lock(kind, lock)) == EBUSY) {
         thread_state *const thread = scheduler_caller();
         if (thread == NULL) {
             sched_yield();
-        } else if (!scheduler_wait(thread,
-                                   (thread_wait){lock, names[kind],
-                                                 clock_deadline(thread->run, until, true)})) {
+        } else if (!scheduler_wait(thread, (thread_wait){lock, names[kind],
+                                                         clock_deadline(thread->run, until, true),
+                                                         owner})) {
             return ETIMEDOUT;
         }
     }
@@ -63,6 +69,7 @@ int allocfuzz_pthread_mutex_lock(pthread_mutex_t *mutex) {
 }
 
 int allocfuzz_pthread_mutex_trylock(pthread_mutex_t *mutex) {
+    STEP_TAKE(mutex, true);
     return try_lock(LOCK_MUTEX, mutex);
 }
 
@@ -71,6 +78,7 @@ int allocfuzz_pthread_mutex_timedlock(pthread_mutex_t *mutex, const struct times
 }
 
 int allocfuzz_pthread_mutex_unlock(pthread_mutex_t *mutex) {
+    STEP_TAKE(mutex, true);
     return wake_waiters(mutex, UINT_MAX, pthread_mutex_unlock(mutex));
 }
 
@@ -79,6 +87,7 @@ int allocfuzz_pthread_spin_lock(pthread_spinlock_t *lock) {
 }
 
 int allocfuzz_pthread_spin_unlock(pthread_spinlock_t *lock) {
+    STEP_TAKE(lock, true);
     return wake_waiters((const void *)lock, UINT_MAX, pthread_spin_unlock(lock));
 }
 
@@ -91,6 +100,7 @@ int allocfuzz_pthread_rwlock_wrlock(pthread_rwlock_t *lock) {
 }
 
 int allocfuzz_pthread_rwlock_unlock(pthread_rwlock_t *lock) {
+    STEP_TAKE(lock, true);
     return wake_waiters(lock, UINT_MAX, pthread_rwlock_unlock(lock));
 }
 
@@ -108,12 +118,14 @@ int allocfuzz_sem_wait(sem_t *count) {
 }
 
 int allocfuzz_sem_post(sem_t *count) {
+    STEP_TAKE(count, true);
     return wake_waiters(count, UINT_MAX, sem_post(count));
 }
 
 /* For a thread that is not a run's, this is one of the wakings that may come at any time. */
 int allocfuzz_pthread_cond_timedwait(pthread_cond_t *condition, pthread_mutex_t *mutex,
                                      const struct timespec *until) {
+    STEP_TAKE(condition, true);
     thread_state *const thread = scheduler_caller();
     wake_waiters(mutex, UINT_MAX, pthread_mutex_unlock(mutex));
     const bool was_woken =
@@ -135,14 +147,17 @@ int allocfuzz_pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t 
 }
 
 int allocfuzz_pthread_cond_signal(pthread_cond_t *condition) {
+    STEP_TAKE(condition, true);
     return wake_waiters(condition, 1, 0);
 }
 
 int allocfuzz_pthread_cond_broadcast(pthread_cond_t *condition) {
+    STEP_TAKE(condition, true);
     return wake_waiters(condition, UINT_MAX, 0);
 }
 
 long locks_futex(const long given[6]) {
+    STEP_TAKE(given[0], false);
     thread_state *const thread = scheduler_caller();
     const volatile uint32_t *const word = (const uint32_t *)given[0];
     const int command = (int)given[1] & FUTEX_CMD_MASK;

@@ -70,5 +70,5 @@ int allocfuzz_raise(int number) {
 }
 
 int allocfuzz_kill(pid_t process, int number) {
-    return process == getpid() ? allocfuzz_raise(number) : kill(process, number);
+    return process == allocfuzz_getpid() ? allocfuzz_raise(number) : kill(process, number);
 }

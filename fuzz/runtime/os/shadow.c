@@ -14,10 +14,13 @@ void *(*raw_memset)(void *, int, size_t) = memset;
 void *(*raw_memmove)(void *, const void *, size_t) = memmove;
 int (*raw_memcmp)(const void *, const void *, size_t) = memcmp;
 
-bool shadow_present;
+void __tsan_init(void) __attribute__((weak));
+
+bool shadow_present, race_detector_present;
 uintptr_t shadow_offset;
 
 void shadow_init(void) {
+    race_detector_present = __tsan_init != NULL;
     void *const libc = dlopen("libc.so.6", RTLD_LAZY | RTLD_NOLOAD);
     if (libc == NULL) {
         return;

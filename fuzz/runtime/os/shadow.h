@@ -20,6 +20,7 @@ extern void *(*raw_memmove)(void *, const void *, size_t);
 extern int (*raw_memcmp)(const void *, const void *, size_t);
 
 extern bool shadow_present;
+extern bool race_detector_present; /* ThreadSanitizer, which has no poison */
 extern uintptr_t shadow_offset;
 
 void shadow_init(void);

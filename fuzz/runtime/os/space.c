@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 /* The address is fixed so that over-aligned requests go the same way in every process. It is high
@@ -35,9 +36,16 @@ space_layout space;
 static address_range warm[2], cold[2];
 static address_range cold_used[3]; /* by the break, by mappings, and by vast ones */
 
+/* ThreadSanitizer would take its own mmap for a write to every page. */
+static void *map_unseen(uintptr_t start, size_t size, int protection, int flags) {
+    return race_detector_present ? (void *)syscall(SYS_mmap, start, size, (long)protection,
+                                                   (long)(ANONYMOUS | flags), -1L, 0L)
+                                 : mmap((void *)start, size, protection, ANONYMOUS | flags, -1, 0);
+}
+
 static bool replace_pages(address_range pages, int protection) {
-    return range_is_empty(pages) || mmap((void *)pages.start, pages.end - pages.start, protection,
-                                         ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED;
+    return range_is_empty(pages) ||
+           map_unseen(pages.start, pages.end - pages.start, protection, MAP_FIXED) != MAP_FAILED;
 }
 
 static _Noreturn void fail_to_reserve(void) {
@@ -45,25 +53,40 @@ static _Noreturn void fail_to_reserve(void) {
     _exit(2);
 }
 
-void space_init(void) {
+typedef struct {
+    uintptr_t start; /* 0 for anywhere */
+    uint64_t break_bytes, map_bytes, margin_bytes;
+} space_plan;
+
+static space_plan plan_space(void) {
+    const char *const preloaded = getenv("LD_PRELOAD");
     /* Valgrind takes half a minute over the whole range. In a part of it, more requests are
      * refused. */
-    const char *const preloaded = getenv("LD_PRELOAD");
-    const size_t share =
-        preloaded != NULL && strstr(preloaded, "/vgpreload_") != NULL ? VALGRINDS_SHARE : 1;
+    if (preloaded != NULL && strstr(preloaded, "/vgpreload_") != NULL) {
+        return (space_plan){0, BREAK_BYTES / VALGRINDS_SHARE, MAP_BYTES / VALGRINDS_SHARE,
+                            MARGIN_BYTES / VALGRINDS_SHARE};
+    }
+    /* ThreadSanitizer leaves a program only the lowest 512 GiB and what the kernel hands out. */
+    return race_detector_present
+               ? (space_plan){(uintptr_t)(8 * GIB), 16 * GIB, 448 * GIB, MARGIN_BYTES}
+               : (space_plan){PREFERRED_START, BREAK_BYTES, MAP_BYTES, MARGIN_BYTES};
+}
+
+void space_init(void) {
+    const space_plan plan = plan_space();
     const size_t bytes =
-        (size_t)((BREAK_BYTES + MAP_BYTES + 3 * MARGIN_BYTES) / share + ARENA_BYTES);
-    void *const reserved =
-        mmap(share == 1 ? (void *)PREFERRED_START : NULL, bytes, PROT_NONE, ANONYMOUS, -1, 0);
+        (size_t)(plan.break_bytes + plan.map_bytes + 3 * plan.margin_bytes + ARENA_BYTES);
+    void *const reserved = map_unseen(plan.start, bytes, PROT_NONE, 0);
     if (reserved == MAP_FAILED) {
         fail_to_reserve();
     }
     space.page = (size_t)sysconf(_SC_PAGESIZE);
     space.start = (uintptr_t)reserved;
     space.end = space.start + bytes;
-    space.break_start = round_up(space.start, MARGIN_BYTES / share) + MARGIN_BYTES / share;
-    space.break_end = space.map_start = space.break_start + BREAK_BYTES / share;
-    space.map_end = space.arena_start = space.map_start + MAP_BYTES / share;
+    space.break_start =
+        round_up(space.start, (uintptr_t)plan.margin_bytes) + (uintptr_t)plan.margin_bytes;
+    space.break_end = space.map_start = space.break_start + (uintptr_t)plan.break_bytes;
+    space.map_end = space.arena_start = space.map_start + (uintptr_t)plan.map_bytes;
     space.map_warm_start = space.map_end - WARM_MAP_BYTES;
     space.arena_end = space.arena_start + ARENA_BYTES;
 

@@ -7,6 +7,8 @@
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/intercept.h"
+#include "fuzz/runtime/run/races.h"
+#include "fuzz/runtime/run/steps.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <sys/mman.h>
@@ -111,6 +113,38 @@ static void judge_instruction(uintptr_t address, size_t size, bool writing) {
     }
 INTERCEPTED_ACCESS_SIZES(DEFINE_ACCESS_REPORTS)
 
+/* In a concurrent target, the compiler calls these in place of looking at the shadow itself. */
+static inline void step_and_check(uintptr_t address, size_t size, bool writing, const void *place) {
+    step_take(address, writing, place);
+    if ((*shadow_of(address) | *shadow_of(address + size - 1)) != 0 &&
+        shadow_first_poisoned(address, address + size, false) != address + size) {
+        judge_instruction(address, size, writing);
+    }
+}
+
+void allocfuzz_asan_loadN_noabort(uintptr_t address, size_t size) {
+    step_and_check(address, size, false, __builtin_return_address(0));
+}
+void allocfuzz_asan_storeN_noabort(uintptr_t address, size_t size) {
+    step_and_check(address, size, true, __builtin_return_address(0));
+}
+
+/* The last two are for builds without AddressSanitizer. They miss compare-and-swap. */
+#define DEFINE_ACCESS_STEPS(size)                                          \
+    void allocfuzz_asan_load##size##_noabort(uintptr_t address) {          \
+        step_and_check(address, size, false, __builtin_return_address(0)); \
+    }                                                                      \
+    void allocfuzz_asan_store##size##_noabort(uintptr_t address) {         \
+        step_and_check(address, size, true, __builtin_return_address(0));  \
+    }                                                                      \
+    void allocfuzz_sanitizer_cov_load##size(uintptr_t address) {           \
+        STEP_TAKE(address, false);                                         \
+    }                                                                      \
+    void allocfuzz_sanitizer_cov_store##size(uintptr_t address) {          \
+        STEP_TAKE(address, true);                                          \
+    }
+INTERCEPTED_ACCESS_SIZES(DEFINE_ACCESS_STEPS)
+
 /* For other sizes the compiler reports the first or the last byte, and does not say which. */
 void allocfuzz_asan_report_load_n_noabort(uintptr_t address) {
     judge_instruction(address, 1, false);
@@ -138,9 +172,14 @@ static void check_not_null(uintptr_t address, size_t size, const char *function)
 }
 
 /* Returns whether it is small and plainly open, which needs none of the care of bulk.h. */
-static bool check_range(const char *function, const void *start, size_t size, bool writing) {
+static bool check_range(const char *function, const void *start, size_t size, bool writing,
+                        void *place) {
     const uintptr_t address = (uintptr_t)start;
     check_not_null(address, size, function);
+    if (size != 0 && (image_build_facts()->habits & HABIT_HAS_STEPS)) {
+        step_take(address, writing, place);
+        race_note_range(address, size, writing, place);
+    }
     if (size <= SCANNED_BYTES &&
         shadow_first_poisoned(address, address + size, false) == address + size) {
         return true;
@@ -163,15 +202,17 @@ static void *move_checked(void *to, const void *from, size_t size, bool is_plain
 }
 
 void *allocfuzz_memmove(void *to, const void *from, size_t size) {
-    const bool is_plain = check_range("memmove", from, size, false);
-    return move_checked(to, from, size, check_range("memmove", to, size, true) && is_plain);
+    const bool is_plain = check_range("memmove", from, size, false, __builtin_return_address(0));
+    return move_checked(to, from, size,
+                        check_range("memmove", to, size, true, __builtin_return_address(0)) &&
+                            is_plain);
 }
 
 void *allocfuzz_memcpy(void *to, const void *from, size_t size) {
     const uintptr_t distance = (uintptr_t)max_of((uintptr_t)to, (uintptr_t)from) -
                                (uintptr_t)min_of((uintptr_t)to, (uintptr_t)from);
-    bool is_plain = check_range("memcpy", from, size, false);
-    is_plain = check_range("memcpy", to, size, true) && is_plain;
+    bool is_plain = check_range("memcpy", from, size, false, __builtin_return_address(0));
+    is_plain = check_range("memcpy", to, size, true, __builtin_return_address(0)) && is_plain;
     /* Compilers copy a struct onto itself with memcpy. */
     run_state *const run = distance != 0 && distance < size ? trap_run_in_target() : NULL;
     if (run != NULL) {
@@ -185,7 +226,7 @@ void *allocfuzz_memcpy(void *to, const void *from, size_t size) {
 }
 
 void *allocfuzz_memset(void *to, int byte, size_t size) {
-    if (check_range("memset", to, size, true)) {
+    if (check_range("memset", to, size, true, __builtin_return_address(0))) {
         return raw_memset(to, byte, size);
     }
     bulk_set((uintptr_t)to, byte, size);
@@ -193,8 +234,8 @@ void *allocfuzz_memset(void *to, int byte, size_t size) {
 }
 
 int allocfuzz_memcmp(const void *left, const void *right, size_t size) {
-    check_range("memcmp", left, size, false);
-    check_range("memcmp", right, size, false);
+    check_range("memcmp", left, size, false, __builtin_return_address(0));
+    check_range("memcmp", right, size, false, __builtin_return_address(0));
     return raw_memcmp(left, right, size);
 }
 

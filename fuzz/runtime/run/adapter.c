@@ -47,6 +47,7 @@ void adapter_waive(allocfuzz_adapter *self, uint64_t extremes) {
                                                  : 0,
                     (extremes & EXTREME_REFUSAL ? ALLOCFUZZ_OS_NEVER_REFUSES : 0) |
                         (extremes & EXTREME_GAP ? ALLOCFUZZ_OWNS_BREAK : 0) |
+                        (extremes & EXTREME_FORK ? ALLOCFUZZ_NO_FORK : 0) |
                         (extremes & EXTREME_LARGE_PAGES ? ALLOCFUZZ_SMALL_PAGES : 0) |
                         (extremes & EXTREME_ZERO_SIZE ? ALLOCFUZZ_NO_ZERO_SIZE : 0) |
                         (extremes & EXTREME_NULL_FREE ? ALLOCFUZZ_NO_NULL_FREE : 0) |
@@ -74,6 +75,7 @@ allocfuzz_adapter adapter_effective(const allocfuzz_adapter *adapter,
     self.arena_max = self.arena_max != 0 ? self.arena_max : (size_t)max_of(MIB, self.arena_min);
     self.arena_alignment = (size_t)max_of(self.arena_alignment, 1);
     self.region_max = (size_t)min_of(max_of(self.region_max, 1), ALLOCFUZZ_REGION_LIMIT);
+    self.promises |= self.promises & ALLOCFUZZ_CONCURRENT ? ALLOCFUZZ_THREAD_SAFE : 0;
     apply_contract(&self);
     if (other == NULL) {
         return self;
@@ -88,8 +90,10 @@ allocfuzz_adapter adapter_effective(const allocfuzz_adapter *adapter,
         self.libc_posix_memalign = NULL;
         self.allocate_aligned_range = NULL;
     }
-    self.promises &= other->promises | ~(unsigned)(ALLOCFUZZ_THREAD_SAFE | ALLOCFUZZ_FREES_NULL |
-                                                   ALLOCFUZZ_ALIGNS_BREAK);
+    self.promises &= ~(unsigned)ALLOCFUZZ_CONCURRENT; /* two allocators take different steps */
+    self.promises &=
+        other->promises | (other->promises & ALLOCFUZZ_CONCURRENT ? ALLOCFUZZ_THREAD_SAFE : 0) |
+        ~(unsigned)(ALLOCFUZZ_THREAD_SAFE | ALLOCFUZZ_FREES_NULL | ALLOCFUZZ_ALIGNS_BREAK);
     narrow_contract(&self, other->request_min, other->request_max, other->assumptions);
     narrow_contract(&self, other->request_size, other->request_size, 0);
     return self;

@@ -63,6 +63,7 @@ void blocks_adopt(block_table *table, model_id id) {
     block_info *const info = &table->info[id];
     info->older = table->newest;
     info->newer = 0;
+    info->is_live = true;
     *(table->newest != 0 ? &table->info[table->newest].newer : &table->oldest) = id;
     table->newest = id;
 
@@ -79,7 +80,8 @@ void blocks_adopt(block_table *table, model_id id) {
 }
 
 void blocks_surrender(block_table *table, model_id id) {
-    const block_info *const info = &table->info[id];
+    block_info *const info = &table->info[id];
+    info->is_live = false;
     *(info->older != 0 ? &table->info[info->older].newer : &table->oldest) = info->newer;
     *(info->newer != 0 ? &table->info[info->newer].older : &table->newest) = info->older;
     table->live_bytes -= info->requested;

@@ -20,6 +20,7 @@ typedef struct {
     uint8_t heap;
     bool was_reallocated;
     bool poisoned;
+    bool is_live;     /* and not in the hands of a call */
     bool is_unfilled; /* it has neither a pattern nor poison */
 } block_info;
 

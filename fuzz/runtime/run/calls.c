@@ -7,6 +7,7 @@
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/heap_calls.h"
 #include "fuzz/runtime/run/heap_shape.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/results.h"
 #include "fuzz/runtime/run/trap.h"
 #include "fuzz/runtime/run/walk.h"
@@ -118,6 +119,7 @@ static size_t kept_bytes(const call_state *call) {
 static void hand_over(thread_state *thread) {
     run_state *const run = thread->run;
     const call_state *const call = &thread->call;
+    race_acquire(race_token_of(call->given_info.call));
     contents_verify(run, call->given);
     blocks_surrender(&run->blocks, call->given);
     heap_drop_marks_after(call->heap, call->given_info.call);
@@ -152,6 +154,7 @@ void call_begin(thread_state *thread, heap_state *heap, const trace_op *op, uint
     call->os = os_terms(run, call);
 
     progress->call++;
+    thread->steps.at_turn = thread->steps.taken;
     memcpy(progress->operation, CALLS[op->kind].name, sizeof CALLS[0].name);
     if (op->kind == OP_CUSTOM) {
         note_operation(progress, call->seen.operation->name);
@@ -163,6 +166,7 @@ void call_begin(thread_state *thread, heap_state *heap, const trace_op *op, uint
     if (run_is_observed(run)) {
         run_event event = {EVENT_CALL, call->entry, .address = (uintptr_t)call->seen.block,
                            .op_index = progress->op_index, .op = *op};
+        event.op.pause = 0;
         event.op.size = op->kind != OP_CUSTOM ? portable_size(op->size) : op->size;
         snprintf(event.label, sizeof event.label, "%.31s", progress->operation);
         run_tell(run, &event);
@@ -190,7 +194,7 @@ static void check_reuse(const thread_state *thread) {
     run_state *const run = thread->run;
     const call_state *const call = &thread->call;
     if ((run->adapter.promises & ALLOCFUZZ_REUSES_FREED) && call->op.kind == OP_MALLOC &&
-        call->os.refusals == 0 && run->reusable.call != 0 &&
+        call->os.refusals == 0 && !run->has_overlapped && run->reusable.call != 0 &&
         run->reusable.call + 1 == run->result->verdict.call &&
         run->reusable.size == call->seen.size && run->reusable.heap == call->heap->number &&
         run->reusable.thread == thread->number) {
@@ -267,6 +271,7 @@ static void take_back_refused(run_state *run, const call_state *call) {
     }
     check_kept(run, call);
     model_insert(&run->blocks.live, call->given, place->address, place->size);
+    race_release(race_token_of(call->given_info.call));
     blocks_adopt(&run->blocks, call->given);
 }
 
@@ -299,6 +304,7 @@ static void take_result(thread_state *thread) {
     }
     run->result->verdict.is_of_result = false;
     use_block(run, call->made);
+    race_release(race_token_of(run->blocks.info[call->made].call));
     blocks_adopt(&run->blocks, call->made);
     run_totals *const totals = &run->result->totals;
     totals->successes += call->seen.size != 0;
@@ -342,9 +348,13 @@ void call_judge(thread_state *thread) {
     if (run_is_observed(run)) {
         const uint64_t outcome =
             call->made != 0 ? block_at(&run->blocks, call->made)->size : call->seen.returned != 0;
-        run_event event = {EVENT_RETURN, (uint16_t)call->error,
-                           call->made,   (uintptr_t)call->seen.result,
-                           outcome,      run->result->verdict.op_index};
+        run_event event = {EVENT_RETURN,
+                           (uint16_t)call->error,
+                           call->made,
+                           (uintptr_t)call->seen.result,
+                           outcome,
+                           run->result->verdict.op_index,
+                           {.thread = call->op.thread}};
         if (run->options.hidden_members != 0 && call->made != 0 && is_a_block_of_libc(run, call)) {
             memcpy(event.label, LIBC_BLOCK_LABEL, sizeof LIBC_BLOCK_LABEL);
         }

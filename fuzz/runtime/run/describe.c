@@ -67,6 +67,15 @@ const char *describe_place(const run_state *run, model_id id) {
                           block_at(&run->blocks, id)->size);
 }
 
+const char *describe_thread(unsigned number) {
+    if (number >= TRACE_THREAD_LIMIT) {
+        return "a thread of its own";
+    }
+    byte_list *const text = next_text();
+    bytes_printf(text, "thread %u", number);
+    return text->items;
+}
+
 const char *describe_slot(uint32_t slot) {
     if (slot == TRACE_NULL) {
         return "the new block";

@@ -60,5 +60,13 @@ run_ending ending_now(const thread_state *thread) {
         const uint32_t slot = run->blocks.info[id].slot;
         ending.live_slots |= slot < 64 && run->slots.items[slot] == id ? (uint64_t)1 << slot : 0;
     }
+    for (unsigned number = 1; number < TRACE_THREAD_LIMIT; number++) {
+        const thread_state *const other = &run->threads[number];
+        const bool waits = other->task != NULL && !other->is_paused && other->wait.what != NULL;
+        ending.unfinished |= (uint16_t)((other->task != NULL) << number);
+        ending.paused |= (uint16_t)(other->is_paused << number);
+        ending.blocked |= (uint16_t)((waits && other->wait.object != NULL) << number);
+        ending.spinning |= (uint16_t)((waits && other->wait.object == NULL) << number);
+    }
     return ending;
 }

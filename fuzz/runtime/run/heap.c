@@ -5,6 +5,7 @@
 #include "fuzz/runtime/run/start_up.h"
 
 #include "fuzz/runtime/run/image.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/recovery.h"
 #include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/trap.h"
@@ -96,6 +97,7 @@ bool heap_open(run_state *run) {
         return false;
     }
     start_up(run);
+    race_release(&RACE_TASKS_BEGIN);
     scheduler_run_background(run);
     heap->is_open = run->adapter.open == NULL || heap->handle != NULL;
     if (heap->is_open) {
@@ -109,7 +111,7 @@ bool heap_open(run_state *run) {
 
 void heap_close(run_state *run) {
     thread_state *const thread = &run->threads[0];
-    if (run->heaps[0].is_open && run->adapter.close != NULL) {
+    if (run->heaps[0].is_open && run->adapter.close != NULL && !run->has_forked) {
         call_begin_phase(thread, "close");
         blocks_reset(&run->blocks); /* with no way to free them, the blocks end with the heap */
         enter_target(thread);

@@ -8,12 +8,19 @@
 #include <stdint.h>
 
 #define INTERCEPTED_ACCESS_SIZES(X) X(1) X(2) X(4) X(8) X(16)
-#define DECLARE_ACCESS_REPORTS(size)                                    \
-    void allocfuzz_asan_report_load##size##_noabort(uintptr_t address); \
-    void allocfuzz_asan_report_store##size##_noabort(uintptr_t address);
+#define DECLARE_ACCESS_REPORTS(size)                                     \
+    void allocfuzz_asan_report_load##size##_noabort(uintptr_t address);  \
+    void allocfuzz_asan_report_store##size##_noabort(uintptr_t address); \
+    void allocfuzz_asan_load##size##_noabort(uintptr_t address);         \
+    void allocfuzz_asan_store##size##_noabort(uintptr_t address);        \
+    void allocfuzz_sanitizer_cov_load##size(uintptr_t address);          \
+    void allocfuzz_sanitizer_cov_store##size(uintptr_t address);
 INTERCEPTED_ACCESS_SIZES(DECLARE_ACCESS_REPORTS)
 void allocfuzz_asan_report_load_n_noabort(uintptr_t address);
 void allocfuzz_asan_report_store_n_noabort(uintptr_t address);
+
+void allocfuzz_asan_loadN_noabort(uintptr_t address, size_t size);
+void allocfuzz_asan_storeN_noabort(uintptr_t address, size_t size);
 
 void *allocfuzz_memcpy(void *to, const void *from, size_t size);
 void *allocfuzz_memmove(void *to, const void *from, size_t size);

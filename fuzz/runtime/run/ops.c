@@ -3,7 +3,9 @@
 #include "fuzz/runtime/run/adapter.h"
 #include "fuzz/runtime/run/calls.h"
 #include "fuzz/runtime/run/heap_calls.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/scheduler.h"
+#include "fuzz/runtime/run/steps.h"
 #include "fuzz/runtime/run/threads.h"
 
 #include <string.h>
@@ -15,6 +17,12 @@ static uint64_t native_size(uint64_t size) {
 
 static void assign(run_state *run, uint32_t slot, model_id id) {
     run->slots.items[slot] = slot != TRACE_NULL ? id : 0;
+}
+
+/* A block that another thread's call has been given is nobody's to use. */
+static model_id block_named(const run_state *run, uint32_t slot) {
+    const model_id id = run->slots.items[slot];
+    return id != 0 && run->blocks.info[id].is_live && run->blocks.info[id].slot == slot ? id : 0;
 }
 
 /* Whether the adapter has the function, and its contract allows the call. */
@@ -52,7 +60,7 @@ static const call_state *request(thread_state *thread, trace_op op) {
     run_state *const run = thread->run;
     const uint32_t slot = op.slot, source = op.source;
     op.slot = 0;
-    op.source = run->slots.items[source];
+    op.source = block_named(run, source);
     op.extra = op.kind == OP_ALIGNED ? min_of(op.extra, SIZE_MAX / 2 + 1) : native_size(op.extra);
     if (op.kind != OP_REALLOC) {
         assign(run, slot, 0);
@@ -64,7 +72,9 @@ static const call_state *request(thread_state *thread, trace_op op) {
     }
     const call_state *const call = call_run(thread, heap, &op, slot);
     if (!call_was_refused(call)) {
-        assign(run, source, 0);
+        if (run->slots.items[source] == op.source) {
+            assign(run, source, 0);
+        }
         assign(run, slot, call->made);
     }
     return call;
@@ -77,7 +87,7 @@ static void free_block(thread_state *thread, model_id id, const trace_op *op) {
                             .slot = id,
                             .extra = op->kind == OP_FREE && op->extra,
                             .os = op->os,
-                            .thread = op->thread};
+                            .thread = thread->number};
     if (can_call(run, &plain, id) && (id != 0 || (run->adapter.promises & ALLOCFUZZ_FREES_NULL))) {
         call_run(thread, heap_of_block(run, id), &plain, TRACE_NULL);
     } else if (id != 0 && run_assumes(run, ALLOCFUZZ_LIFO)) {
@@ -107,7 +117,9 @@ static void free_all(thread_state *thread, const trace_op *op) {
             order == ORDER_SHUFFLED ? i + rng_below(&random, run->chosen.count - i) : i;
         const model_id id = run->chosen.items[pick];
         run->chosen.items[pick] = run->chosen.items[i];
-        free_block(thread, id, op);
+        if (blocks->info[id].is_live) {
+            free_block(thread, id, op);
+        }
     }
 }
 
@@ -172,10 +184,10 @@ static bool run_once(thread_state *thread, trace_op op) {
 
 static void run_op(thread_state *thread, const trace_op *op) {
     trace_op plain = *op;
-    plain.again = plain.step = 0;
+    plain.again = plain.step = plain.pause = 0;
     plain.thread = (uint8_t)thread->number;
     if (op->kind == OP_FREE) {
-        free_block(thread, thread->run->slots.items[op->slot], &plain);
+        free_block(thread, block_named(thread->run, op->slot), &plain);
     } else if (op->kind == OP_FREE_ALL) {
         plain.step = op->step;
         free_all(thread, &plain);
@@ -195,44 +207,82 @@ static void run_op(thread_state *thread, const trace_op *op) {
     }
 }
 
-/* Notes which operation comes next, and returns its thread. */
-static unsigned turn_to_next(run_state *run) {
+static thread_state *thread_for(run_state *run, const trace_op *op) {
+    const bool has_threads = (run->adapter.promises & ALLOCFUZZ_THREAD_SAFE) && !run->has_forked;
+    return &run->threads[has_threads ? op->thread : 0];
+}
+
+static const trace_op *take_next_op(run_state *run) {
+    return &run->program->ops.items[run->next_op++];
+}
+
+static void note_progress(run_state *run, const trace_op *op) {
     if (!run->probing) {
-        run->result->verdict.op_index = run->next_op;
+        run->result->verdict.op_index = (uint64_t)(op - run->program->ops.items);
     }
-    return run->adapter.promises & ALLOCFUZZ_THREAD_SAFE
-               ? run->program->ops.items[run->next_op].thread
-               : 0;
 }
 
-static bool needs_first_thread(const run_state *run) {
-    return run->thread_count > TRACE_THREAD_LIMIT ||
-           run->program->ops.items[run->next_op].kind == OP_SLEEP;
-}
-
-static void run_sleep(run_state *run) {
-    call_begin_phase(&run->threads[0], "sleep");
-    scheduler_pass_time(run, run->program->ops.items[run->next_op++].extra * 1000000);
-}
-
-/* A thread keeps its turn for as long as the operations are its own. */
-static void run_turn(thread_state *thread) {
+/* Where no other thread could run in between, a thread keeps its turn for its next operation. */
+static bool keeps_turn(const thread_state *thread) {
     run_state *const run = thread->run;
-    do {
-        run_op(thread, &run->program->ops.items[run->next_op++]);
-    } while (run->next_op < run->last_op && turn_to_next(run) == thread->number &&
-             !needs_first_thread(run));
+    const trace_op *const next = &run->program->ops.items[run->next_op];
+    return !run->is_concurrent && run->thread_count <= TRACE_THREAD_LIMIT &&
+           run->next_op < run->last_op && !trace_op_is_event(next) &&
+           thread_for(run, next) == thread;
+}
+
+static void run_turn(thread_state *thread) {
+    threads_open(thread);
+    run_op(thread, thread->op);
+    while (keeps_turn(thread)) {
+        note_progress(thread->run, thread->op = take_next_op(thread->run));
+        run_op(thread, thread->op);
+    }
+    if (thread->run->is_concurrent) {
+        steps_end(thread);
+    }
+}
+
+static void run_event_op(thread_state *thread, const trace_op *op) {
+    run_state *const run = thread->run;
+    if (op->kind == OP_EXIT_THREAD) {
+        threads_exit(thread, op);
+        return;
+    }
+    note_progress(run, op);
+    if (op->kind == OP_SLEEP) {
+        call_begin_phase(&run->threads[0], "sleep");
+        run_tell(run,
+                 &(run_event){EVENT_SLEEP, .op_index = run->result->verdict.op_index, .op = *op});
+        scheduler_pass_time(run, op->extra * 1000000);
+    } else if (op->kind == OP_RESUME) {
+        threads_resume(thread, op);
+    } else if (run->is_concurrent && !run_assumes(run, ALLOCFUZZ_NO_FORK)) {
+        run->threads[0].op = op;
+        threads_fork(run);
+    }
 }
 
 void run_next_operations(run_state *run, size_t count) {
     for (run->last_op = run->next_op + count; run->next_op < run->last_op;) {
-        const unsigned number = turn_to_next(run);
-        if (run->program->ops.items[run->next_op].kind == OP_SLEEP) {
-            run_sleep(run);
-        } else {
-            threads_run(run, number, run_turn);
-            scheduler_run_background(run);
+        const trace_op *const op = take_next_op(run);
+        /* No promise says that a reset, or an operation of its own, may overlap with anything. */
+        const bool runs_alone =
+            run->is_concurrent && (trace_op_is_on_heap(op) || op->kind == OP_CUSTOM);
+        if (runs_alone) {
+            threads_join(run);
+            race_release(&RACE_TASKS_BEGIN);
         }
+        if (trace_op_is_event(op)) {
+            run_event_op(thread_for(run, op), op);
+        } else {
+            threads_run(thread_for(run, op), op, run_turn);
+        }
+        if (runs_alone) {
+            threads_join(run);
+            race_release(&RACE_TASKS_BEGIN);
+        }
+        scheduler_run_background(run);
     }
 }
 

@@ -6,6 +6,7 @@
 #include "fuzz/runtime/run/heap.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/ops.h"
+#include "fuzz/runtime/run/threads.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <inttypes.h>
@@ -40,7 +41,7 @@ static bool applies(const run_state *run, unsigned promise) {
      * freed. */
     return (run->adapter.promises & promise) && !(run->program->heap.ignore & IGNORE_LEAK) &&
            run->blocks.live.count == 0 && run->blocks.maybe_kept.count == 0 &&
-           run->heaps[0].standing_marks == 0 && !has_further_heaps(run);
+           run->heaps[0].standing_marks == 0 && !has_further_heaps(run) && !run->has_forked;
 }
 
 static void begin_verdict(run_state *run) {
@@ -90,6 +91,7 @@ static void repeat_while_growing(run_state *run) {
          rounds++) {
         const uint64_t before = run->result->totals.successes;
         ops_run_all(run);
+        threads_join(run);
         ops_free_everything(run);
         /* A call that was refused may succeed in a heap that has grown, and then it is the trace
          * that takes more, not the allocator. */

@@ -8,6 +8,7 @@
 #include "fuzz/runtime/run/heap.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/ops.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/recovery.h"
 #include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/threads.h"
@@ -41,6 +42,8 @@ static void run_body(thread_state *thread) {
     if (run->options.ending != ENDING_NONE) {
         result->ending = ending_now(thread);
     }
+    threads_join(run);
+    thread->op = NULL;
     result->verdict.op_index = VERDICT_AT_END;
     result->totals.peak_footprint = grants.peak_bytes;
     run_tell(run, &(run_event){.type = EVENT_END, .op_index = VERDICT_AT_END});
@@ -98,7 +101,15 @@ void run_trace(run_state *run, const allocfuzz_adapter *adapter, const trace *pr
     run->blocks.are_offsets = adapter->memory == ALLOCFUZZ_MEMORY_OFFSETS;
     run->probing = run->blocks_are_borrowed = run->only_places_blocks = false;
     run->first_address = run->last_freed = run->last_thread = 0;
-    const bool ignores_invariants = program->heap.ignore & IGNORE_INVARIANT;
+    run->is_concurrent = (run->adapter.promises & ALLOCFUZZ_CONCURRENT) &&
+                         (image_build_facts()->habits & HABIT_HAS_STEPS);
+    /* The other build makes these checks, whose accesses would race with everything. */
+    if (race_detector_present) {
+        run->options.skips_leak_checks = true;
+        run->adapter.statistics = NULL;
+    }
+    const bool ignores_invariants =
+        (program->heap.ignore & IGNORE_INVARIANT) || race_detector_present;
     if (options->checks == CHECKS_MODEL || ignores_invariants) {
         run->adapter.check = NULL;
         run->adapter.walk = NULL;

@@ -23,6 +23,8 @@ typedef struct {
     void (*on_crossing)(run_state *run, bool enters);
     /* RUN_FEATURE_COUNT flags, set for each shape of the heap that the trace brings about. */
     uint8_t *features;
+    /* As many, for where threads pause and what happens to them meanwhile. It may be the same. */
+    uint8_t *schedule_features;
     /* Takes the place of the loop over the operations, which it runs by run_next_operations. */
     void (*script)(void);
 } run_hooks;

@@ -12,8 +12,13 @@ void scheduler_reset(run_state *run);
 
 /* The task begins at the thread's next turn. */
 void scheduler_assign(thread_state *thread, void (*task)(thread_state *thread));
-/* These three are for the first thread. Runs this one, and whichever it waits for, to the end. */
+/* These are for the first thread. Runs this one, and whichever it waits for, to the end. */
 void scheduler_finish(thread_state *thread);
+/* Runs it until it pauses or ends, or has to wait while another is unfinished. */
+void scheduler_advance(thread_state *thread);
+bool scheduler_can_run(const thread_state *thread);
+/* Ends its task where it stands. */
+void scheduler_cancel(thread_state *thread);
 /* Gives a turn to each of the allocator's own threads that can run. */
 void scheduler_run_background(run_state *run);
 /* Lets time pass, in which those may wake. */
@@ -24,6 +29,11 @@ thread_state *scheduler_caller(void);
 /* For the running thread. False if the deadline came first. */
 bool scheduler_wait(thread_state *thread, thread_wait wait);
 void scheduler_yield(thread_state *thread);
+void scheduler_pause(thread_state *thread);
+/* Says who waits for what. */
+_Noreturn void scheduler_fail_stuck(thread_state *thread);
+void scheduler_tell(const thread_state *thread, switch_kind kind);
+extern const char WAITS_BY_SPINNING[];
 /* Returns how many it woke. */
 unsigned scheduler_wake(run_state *run, const void *object, unsigned most);
 

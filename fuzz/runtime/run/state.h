@@ -86,7 +86,22 @@ typedef struct {
     const void *object; /* NULL for a plain sleep */
     const char *what;   /* such as "a mutex"; NULL if it is not waiting */
     uint64_t deadline_ns;
+    const int *owner; /* where a lock keeps its holder's kernel id, if it does */
 } thread_wait;
+
+enum { REMEMBERED_STEPS = 128, RECENT_STEPS = 4 };
+
+/* Of the operation that a thread is in. */
+typedef struct {
+    uint32_t taken, pause_at;
+    uint32_t at_turn; /* `taken` when its latest call began or went on */
+    uint32_t stale;   /* in a row, that read what the same instruction has read before */
+    bool remembers;
+    uint32_t seen[REMEMBERED_STEPS];
+    uintptr_t recent[RECENT_STEPS];
+    /* While it is paused: a bit for each recent address that another thread has written. */
+    unsigned disturbed, disturbances;
+} thread_steps;
 
 /* Only one runs at a time, and each has at most one call in progress. */
 struct thread_state {
@@ -101,6 +116,10 @@ struct thread_state {
     bool is_used;                       /* by this trace */
     bool has_failed, is_cancelled;
     thread_wait wait;
+    uintptr_t stack_base;
+    const trace_op *op; /* that its task is */
+    bool is_paused;
+    thread_steps steps;
 
     /* Of one that the allocator started. */
     void *(*routine)(void *argument);
@@ -123,6 +142,12 @@ struct run_state {
     uint64_t fresh_bytes;  /* that the allocator held beyond those when it was new */
     thread_state threads[THREAD_LIMIT];
     unsigned thread_count; /* no thread from this number on is in use */
+    bool is_concurrent;
+    bool is_overlapping; /* a thread other than the running one is in a call */
+    bool has_overlapped; /* since the heap was last checked */
+    bool has_forked, has_lost_calls;
+    bool is_stuck;        /* the next thread to get a turn reports that */
+    uint32_t stale_steps; /* by all threads, since one did anything new */
     block_table blocks;
     LIST_OF(model_id) slots;  /* the block that each name holds; only its storage is a list */
     LIST_OF(model_id) chosen; /* the blocks that a free_all has still to free */

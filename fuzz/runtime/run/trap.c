@@ -5,6 +5,7 @@
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
+#include "fuzz/runtime/run/races.h"
 
 #include <inttypes.h>
 #include <pthread.h>
@@ -74,7 +75,7 @@ static _Unwind_Reason_Code keep_frame(struct _Unwind_Context *context, void *arg
     const uintptr_t next = _Unwind_GetIPInfo(context, &interrupted);
     const uintptr_t place = next - !interrupted; /* a return address is one past its call */
     if (image_holds_code(place)) {
-        state->frames[state->kept++] = place;
+        state->frames[state->kept++] = race_place(place);
     }
     return state->kept == VERDICT_FRAMES || ++state->seen == MOST_UNWOUND ? _URC_END_OF_STACK
                                                                           : _URC_NO_REASON;
@@ -124,7 +125,7 @@ void trap_record(run_state *run, finding_kind kind, const char *check, const cha
     snprintf(found->check, sizeof found->check, "%s", check);
     snprintf(found->target, sizeof found->target, "%s", run->adapter.name);
     snprintf(found->message, sizeof found->message, "%s", message);
-    if (run->running->in_target) {
+    if (run->running->in_target && found->frames[0] == 0) {
         trap_backtrace(found->frames);
     }
     if (run->hooks.on_failure != NULL) {
@@ -267,6 +268,7 @@ bool trap_run_on(thread_state *thread, void (*body)(thread_state *thread)) {
         return false;
     }
     escape = &here;
+    thread->stack_base = (uintptr_t)&here;
     thread->is_checking = false;
     trap_switch_to(thread);
     body(thread);

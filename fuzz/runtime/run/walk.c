@@ -227,6 +227,14 @@ static bool is_due(run_state *run, heap_state *heap, const allocfuzz_call *call)
  * whether or not they are due. */
 static void check_after(thread_state *thread, heap_state *heap, allocfuzz_call *call) {
     run_state *const run = thread->run;
+    if (run->is_overlapping || run->has_lost_calls) {
+        return; /* a heap need not be whole while a call is in progress */
+    }
+    /* Nor can it be said which call did what, since it was last seen. */
+    call = run->has_overlapped ? NULL : call;
+    heap->statistics.thread_changed |= run->has_overlapped;
+    heap->was_walked &= !run->has_overlapped;
+    run->has_overlapped = false;
     verdict *const progress = &run->result->verdict;
     const run_options *const options = &run->options;
     const bool walks = run->adapter.check != NULL || run->adapter.walk != NULL;

@@ -5,6 +5,7 @@
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <string.h>
@@ -33,6 +34,7 @@ static bool name_live_block(uintptr_t start, uintptr_t end, byte_list *name) {
 
 static void on_os_change(const char *call, uintptr_t start, int64_t size) {
     const run_state *const run = trap_current_run();
+    (size > 0 ? race_acquire : race_release)(&RACE_KERNEL);
     if (run != NULL && run_is_observed(run)) {
         run_event event = {size > 0 ? EVENT_GRANT : EVENT_TAKE, .address = start,
                            .size = (uint64_t)(size > 0 ? size : -size)};
