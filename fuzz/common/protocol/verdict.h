@@ -60,7 +60,7 @@ typedef struct {
     uint64_t in_probe; /* a call that a leak check made went wrong, in some other way than a leak */
     uint64_t last_clean_call;    /* the damage was done after this call, and by `call` */
     uint32_t was_refused_memory; /* by the OS, in the call that failed */
-    uint32_t took_shortcuts;
+    uint32_t took_shortcuts;     /* or had state from earlier traces, as ThreadSanitizer does */
     uint64_t required_alignment; /* of a misaligned block */
     uint32_t site;               /* of undefined behaviour, the same in every build; else 0 */
     uint32_t is_of_result;       /* the call's result is what is wrong */
@@ -72,6 +72,9 @@ typedef struct {
     uint64_t frames[VERDICT_FRAMES]; /* in the allocator's code, innermost first; 0 ends them */
     uint64_t earlier_frames[VERDICT_FRAMES]; /* of the other access in a race */
 } verdict;
+
+/* In the message of a race, for the reader to replace with the name. */
+#define UNNAMED_VARIABLE "a variable"
 
 /* Added to a place in the code of the build with ThreadSanitizer. */
 #define PLACE_IN_RACE_BUILD ((uint64_t)1 << 62)

@@ -13,6 +13,15 @@ finding finding_from(const replayer *judge, trace *program, const verdict *found
                      const char *path) {
     byte_list message = {0};
     verdict_print_message(found, program, &message);
+    char *const unnamed =
+        found->kind == FINDING_RACE ? strstr(message.items, UNNAMED_VARIABLE) : NULL;
+    const char *const variable =
+        unnamed != NULL ? variable_of_race_at(judge->program, found->at_fault.address) : NULL;
+    if (variable != NULL) {
+        const char *const rest = format("%s%s", variable, unnamed + strlen(UNNAMED_VARIABLE));
+        message.count = (size_t)(unnamed - message.items);
+        bytes_append_text(&message, rest);
+    }
     const bool one_of_pair =
         judge->spec->rival != NULL && found->kind != FINDING_MISMATCH && found->target[0] != '\0';
     finding self = {

@@ -33,8 +33,11 @@ static bool offer(shrinker *self,
     const verdict found =
         replayer_judge(self->judge, candidate, &self->options, self->flags).verdict;
     /* The leak checks make calls of their own, which must not stand in for those of the trace. */
-    const bool accepted =
-        found.in_probe <= self->found.in_probe && alike(self->judge, &found, &self->found);
+    /* Any of the threads in a deadlock may be the one that reports it. */
+    const bool is_deadlock_too = self->settings.generalise && found.kind == FINDING_DEADLOCK &&
+                                 self->found.kind == FINDING_DEADLOCK;
+    const bool accepted = found.in_probe <= self->found.in_probe &&
+                          (is_deadlock_too || alike(self->judge, &found, &self->found));
     strings_release(mark);
     if (accepted) {
         trace_copy(&self->best, candidate);
@@ -185,6 +188,22 @@ static void simplify_schedule(shrinker *self) {
     }
 }
 
+/* A call that pauses before it has done anything that matters may as well begin later. */
+static void delay_paused_calls(shrinker *self) {
+    for (size_t at = 0; at < self->best.ops.count && self->best.ops.count <= 2 * FEW_LINES; at++) {
+        trace_op op = self->best.ops.items[at];
+        bool is_done = op.pause == 0;
+        op.pause = 0;
+        for (size_t to = at + 1; to < self->best.ops.count && !is_done; to++) {
+            const trace_op passed = self->best.ops.items[to];
+            trace *const candidate = shrinker_begin(self);
+            trace_remove(candidate, at, 1);
+            trace_insert(candidate, to, &op, 1);
+            is_done = passed.thread == op.thread || shrinker_offer(self);
+        }
+    }
+}
+
 /* A pause and the later one of a `resume` may be a single pause at their sum. */
 static void merge_pauses(shrinker *self) {
     for (size_t at = 1; at < self->best.ops.count; at++) {
@@ -211,6 +230,7 @@ static void settle(shrinker *self) {
         remove_runs(self);
         remove_blocks(self);
         merge_pauses(self);
+        delay_paused_calls(self);
         simplify_heap(self);
         simplify_ops(self);
         if (self->improvements == before && self->best.ops.count <= 4 * FEW_LINES) {

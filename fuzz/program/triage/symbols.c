@@ -38,9 +38,10 @@ static int symbolizer(void) {
     return ends[0];
 }
 
-static char *ask(const char *program, uint64_t address) {
+static char *ask(const char *kind, const char *program, uint64_t address) {
     const char quote = strchr(program, '"') != NULL ? '\'' : '"';
-    const char *const question = format("%c%s%c 0x%" PRIx64 "\n", quote, program, quote, address);
+    const char *const question =
+        format("%s %c%s%c 0x%" PRIx64 "\n", kind, quote, program, quote, address);
     byte_list answer = {0};
     bytes_append_text(&answer, "");
     bool is_alive = send(symbolizer(), question, strlen(question), MSG_NOSIGNAL) > 0;
@@ -62,19 +63,31 @@ void symbols_note_race_build(const char *program, const char *race_build) {
     STRINGS_ADD(&race_builds, strdup(program), strdup(race_build));
 }
 
+static const char *race_build_of(const char *program) {
+    size_t i = 0;
+    while (i < race_builds.count && !same(race_builds.items[i], program)) {
+        i += 2;
+    }
+    return i < race_builds.count ? race_builds.items[i + 1] : program;
+}
+
+const char *variable_of_race_at(const char *program, uint64_t address) {
+    const char *const answer = ask("DATA", race_build_of(program), address);
+    return starts_with(answer, "??") ? NULL : format("%.*s", (int)strcspn(answer, "\n"), answer);
+}
+
 static const char *answer_for(const char *program, uint64_t address) {
     static LIST_OF(symbolized) known;
-    for (size_t i = 0; (address & PLACE_IN_RACE_BUILD) && i < race_builds.count; i += 2) {
-        if (same(race_builds.items[i], program)) {
-            return answer_for(race_builds.items[i + 1], address - PLACE_IN_RACE_BUILD);
-        }
+    if (address & PLACE_IN_RACE_BUILD) {
+        return answer_for(race_build_of(program), address - PLACE_IN_RACE_BUILD);
     }
     for (size_t i = 0; i < known.count; i++) {
         if (known.items[i].address == address && same(known.items[i].program, program)) {
             return known.items[i].answer;
         }
     }
-    LIST_PUSH(&known, (symbolized){strdup(program), address, strdup(ask(program, address))});
+    LIST_PUSH(&known,
+              (symbolized){strdup(program), address, strdup(ask("CODE", program, address))});
     return known.items[known.count - 1].answer;
 }
 

@@ -15,6 +15,9 @@ typedef LIST_OF(source_place) place_list;
 /* From now on, a place that is marked PLACE_IN_RACE_BUILD is looked up there. */
 void symbols_note_race_build(const char *program, const char *race_build);
 
+/* The name of the global there, or NULL. */
+const char *variable_of_race_at(const char *program, uint64_t address);
+
 /* The innermost, if code was inlined there. */
 const char *function_at(const char *program, uint64_t address);
 /* Appends the places of an address, innermost first, without those of generated glue. */

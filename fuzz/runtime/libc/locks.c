@@ -3,6 +3,7 @@
 #include "fuzz/runtime/libc/libc.h"
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/os/syscalls.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/steps.h"
 
 #include <errno.h>
@@ -13,7 +14,7 @@
 
 typedef enum { LOCK_MUTEX, LOCK_SPIN, LOCK_READING, LOCK_WRITING, LOCK_SEMAPHORE } lock_kind;
 
-static int try_lock(lock_kind kind, void *lock) {
+static int try_libc_lock(lock_kind kind, void *lock) {
     space_touch((uintptr_t)lock, sizeof(pthread_rwlock_t));
     switch (kind) {
     case LOCK_MUTEX:
@@ -27,6 +28,27 @@ static int try_lock(lock_kind kind, void *lock) {
     default:
         return sem_trywait(lock) == 0 ? 0 : errno == EAGAIN ? EBUSY : errno;
     }
+}
+
+/* ThreadSanitizer follows libc's locks by itself, but loses track of one that a trace has left
+ * locked and a reset has cleared. Readers release a token of their own, which only writers acquire.
+ */
+static const void *readers_token(const void *lock) {
+    return (const char *)lock + sizeof(void *);
+}
+
+static int try_lock(lock_kind kind, void *lock) {
+    const int error = try_libc_lock(kind, lock);
+    if (error == 0) {
+        race_acquire(lock);
+        race_acquire(kind == LOCK_WRITING ? readers_token(lock) : lock);
+    }
+    return error;
+}
+
+static int unlock_mutex(pthread_mutex_t *mutex) {
+    race_release(mutex);
+    return pthread_mutex_unlock(mutex);
 }
 
 /* Inlined, so that the step is at the allocator's own call. */
@@ -79,7 +101,7 @@ int allocfuzz_pthread_mutex_timedlock(pthread_mutex_t *mutex, const struct times
 
 int allocfuzz_pthread_mutex_unlock(pthread_mutex_t *mutex) {
     STEP_TAKE(mutex, true);
-    return wake_waiters(mutex, UINT_MAX, pthread_mutex_unlock(mutex));
+    return wake_waiters(mutex, UINT_MAX, unlock_mutex(mutex));
 }
 
 int allocfuzz_pthread_spin_lock(pthread_spinlock_t *lock) {
@@ -88,6 +110,7 @@ int allocfuzz_pthread_spin_lock(pthread_spinlock_t *lock) {
 
 int allocfuzz_pthread_spin_unlock(pthread_spinlock_t *lock) {
     STEP_TAKE(lock, true);
+    race_release((const void *)lock);
     return wake_waiters((const void *)lock, UINT_MAX, pthread_spin_unlock(lock));
 }
 
@@ -101,6 +124,7 @@ int allocfuzz_pthread_rwlock_wrlock(pthread_rwlock_t *lock) {
 
 int allocfuzz_pthread_rwlock_unlock(pthread_rwlock_t *lock) {
     STEP_TAKE(lock, true);
+    race_release(lock->__data.__cur_writer != 0 ? lock : readers_token(lock));
     return wake_waiters(lock, UINT_MAX, pthread_rwlock_unlock(lock));
 }
 
@@ -127,7 +151,7 @@ int allocfuzz_pthread_cond_timedwait(pthread_cond_t *condition, pthread_mutex_t 
                                      const struct timespec *until) {
     STEP_TAKE(condition, true);
     thread_state *const thread = scheduler_caller();
-    wake_waiters(mutex, UINT_MAX, pthread_mutex_unlock(mutex));
+    wake_waiters(mutex, UINT_MAX, unlock_mutex(mutex));
     const bool was_woken =
         thread == NULL ||
         scheduler_wait(thread, (thread_wait){condition, "a condition variable",

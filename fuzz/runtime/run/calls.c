@@ -285,7 +285,7 @@ static void use_block(run_state *run, model_id id) {
     if (run->blocks.info[id].is_unfilled) {
         return;
     }
-    if (run->dirties_blocks) {
+    if (run->next_op < run->last_calloc) {
         contents_dirty(block->address, block->size);
     }
     contents_fill(block->address, block->size, run->blocks.info[id].pattern);

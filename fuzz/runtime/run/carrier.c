@@ -9,6 +9,8 @@
 
 static const carrier *borrower; /* NULL if each thread runs for itself */
 
+static bool has_wrfsbase;
+
 static void give_real_turn(carrier *to) {
     atomic_store(&to->has_turn, 1);
     syscall(SYS_futex, &to->has_turn, FUTEX_WAKE_PRIVATE, 1, NULL, NULL, 0);
@@ -23,7 +25,7 @@ static void await_real_turn(carrier *self) {
 #ifdef __x86_64__
 /* Thread-local storage, pthread_self and the sanitizers' view of the stack all follow from the
  * thread pointer, so to the code that runs, this is another thread. */
-void allocfuzz_swap_stacks(void **saved, void *stack, void *thread_pointer);
+void allocfuzz_swap_stacks(void **saved, void *stack, void *thread_pointer, long by_instruction);
 /* Leaves its stack to be swapped to, sets `*ready`, and sleeps for ever without using either. */
 void allocfuzz_lend_stack(void **saved, atomic_int *ready);
 #define PUSH_REGISTERS "push %rbx; push %rbp; push %r12; push %r13; push %r14; push %r15\n"
@@ -31,17 +33,17 @@ void allocfuzz_lend_stack(void **saved, atomic_int *ready);
 #define CALL_KERNEL(number) "mov $" TEXT_OF(number) ", %eax; syscall\n"
 __asm__(".pushsection .text\n"
         "allocfuzz_swap_stacks:\n" PUSH_REGISTERS
-        "mov %rsp, (%rdi); mov %rsi, %rsp; wrfsbase %rdx\n"
-        "pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n"
-        "allocfuzz_lend_stack:\n" PUSH_REGISTERS
-        "mov %rsp, (%rdi); mov %rsi, %rdi; movl $1, (%rdi)\n"
-        "mov $129, %esi; mov $1, %edx\n" /* FUTEX_WAKE_PRIVATE, for one */
+        "mov %rsp, (%rdi); mov %rsi, %rsp; test %rcx, %rcx; jz 1f; wrfsbase %rdx; jmp 2f\n"
+        "1: mov $0x1002, %edi; mov %rdx, %rsi\n" /* ARCH_SET_FS */
+        CALL_KERNEL(
+            SYS_arch_prctl) "2: pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n"
+                            "allocfuzz_lend_stack:\n" PUSH_REGISTERS
+                            "mov %rsp, (%rdi); mov %rsi, %rdi; movl $1, (%rdi)\n"
+                            "mov $129, %esi; mov $1, %edx\n" /* FUTEX_WAKE_PRIVATE, for one */
         CALL_KERNEL(SYS_futex) "1:" CALL_KERNEL(SYS_pause) "jmp 1b\n"
                                                            ".popsection");
 
-static bool can_borrow(void) {
-    return getauxval(AT_HWCAP2) & 2; /* HWCAP2_FSGSBASE */
-}
+#define CAN_BORROW true
 
 static void *own_thread_pointer(void) {
     void *pointer;
@@ -51,7 +53,7 @@ static void *own_thread_pointer(void) {
 #else
 #define allocfuzz_swap_stacks(...) (void)0
 #define allocfuzz_lend_stack(...) (void)0
-#define can_borrow() false
+#define CAN_BORROW false
 #define own_thread_pointer() NULL
 #endif
 
@@ -65,7 +67,8 @@ static void note_identity(carrier *self) {
 void carrier_adopt(carrier *first, bool borrows) {
     *first = (carrier){0};
     note_identity(first);
-    borrower = borrows && can_borrow() ? first : NULL;
+    borrower = borrows && CAN_BORROW ? first : NULL;
+    has_wrfsbase = getauxval(AT_HWCAP2) & 2; /* HWCAP2_FSGSBASE */
 }
 
 static void *carry(void *argument) {
@@ -96,7 +99,7 @@ void carrier_start(carrier *started, carrier *starter, void (*serve)(void *argum
 
 void carrier_pass(carrier *from, carrier *to) {
     if (borrower != NULL) {
-        allocfuzz_swap_stacks(&from->stack, to->stack, to->thread_pointer);
+        allocfuzz_swap_stacks(&from->stack, to->stack, to->thread_pointer, has_wrfsbase);
     } else {
         give_real_turn(to);
         await_real_turn(from);

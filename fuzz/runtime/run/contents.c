@@ -15,10 +15,11 @@ enum {
     STRIPE_BYTES = 64,
     LEAST_STRIDE = 4 << 10,
     MOST_STRIPES = 64,
+    HUGE_BYTES = 2 << 20,
     /* Where calloc could meet it, a block is dirtied whole up to this size. A larger one only
      * counts as dirty in the pages that nobody has touched, unless the harness cannot tell which
      * those are. */
-    DIRTIED_BYTES = 2 << 20,
+    DIRTIED_BYTES = 64 << 10,
     MOST_DIRTIED_BYTES = 64 << 20,
 };
 
@@ -50,7 +51,7 @@ static span next_span(span done, size_t size, size_t whole) {
     size_t end = size;
     if (size > whole + TAIL_BYTES && offset >= whole && offset < size - TAIL_BYTES) {
         /* Each page of a huge block costs a fault, so it gets fewer stripes, not more. */
-        const size_t stripes = size > DIRTIED_BYTES ? MOST_STRIPES / 8 : MOST_STRIPES;
+        const size_t stripes = size > HUGE_BYTES ? MOST_STRIPES / 8 : MOST_STRIPES;
         const size_t stride = (size_t)max_of(size / stripes, LEAST_STRIDE);
         offset = (size_t)min_of((uint64_t)offset + stride, size - TAIL_BYTES);
         end = offset < size - TAIL_BYTES ? offset + STRIPE_BYTES : size;
@@ -173,7 +174,7 @@ size_t contents_first_nonzero(uintptr_t address, size_t size) {
         const size_t whole = (size_t)min_of(size, MOST_DIRTIED_BYTES);
         for (span at = {0};
              found == UINTPTR_MAX &&
-             (at = next_span(at, size, size > whole ? DIRTIED_BYTES : whole)).size != 0;) {
+             (at = next_span(at, size, size > whole ? HUGE_BYTES : whole)).size != 0;) {
             find_nonzero((address_range){address + at.offset, address + at.offset + at.size},
                          &found);
         }

@@ -118,7 +118,7 @@ void __tsan_on_report(void *report) {
              describe_thread(run->running->number), now.is_atomic ? "atomically " : "",
              now.writes ? "writes" : "reads",
              grants_at(address) != NULL ? describe_range(run, address, (size_t)now.size)
-                                        : "a variable",
+                                        : UNNAMED_VARIABLE,
              thread_in(run, report, threads, earlier.thread),
              earlier.is_atomic ? "atomically " : "", earlier.writes ? "wrote" : "read");
     verdict *const found = &run->result->verdict;

@@ -60,12 +60,12 @@ static void run_body(thread_state *thread) {
 static void survey_trace(run_state *run) {
     const trace *const program = run->program;
     LIST_RESERVE(&run->slots, trace_slot_count(program));
-    run->dirties_blocks = false;
+    run->last_calloc = 0;
     /* Raw bytes can name a few slots that lie millions apart. */
     for (size_t i = 0; i < program->ops.count; i++) {
         run->slots.items[program->ops.items[i].slot] =
             run->slots.items[program->ops.items[i].source] = 0;
-        run->dirties_blocks |= program->ops.items[i].kind == OP_CALLOC;
+        run->last_calloc = program->ops.items[i].kind == OP_CALLOC ? i + 1 : run->last_calloc;
     }
 }
 

@@ -62,7 +62,7 @@ static void switch_to(thread_state *thread) {
          run->is_concurrent && number < min_of(run->thread_count, TRACE_THREAD_LIMIT); number++) {
         overlaps = overlaps ||
                    (number != thread->number &&
-                    (run->threads[number].task != NULL || run->threads[number].wait.what != NULL));
+                    (number == 0 ? run->threads[0].in_target : run->threads[number].task != NULL));
     }
     run->is_overlapping = overlaps;
     run->has_overlapped |= overlaps;
@@ -103,6 +103,7 @@ void scheduler_cancel(thread_state *thread) {
 
 void scheduler_reset(run_state *run) {
     run->threads[0].wait.what = NULL;
+    run->threads[0].in_target = false;
     for (unsigned number = 1; number < run->thread_count; number++) {
         scheduler_cancel(&run->threads[number]);
     }

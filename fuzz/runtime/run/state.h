@@ -155,7 +155,7 @@ struct run_state {
     rng chance;               /* for the allocator's own random numbers */
     uint64_t clock_ns;        /* and its clock */
 
-    bool dirties_blocks;      /* the trace has a calloc, which the dirt could reach */
+    size_t last_calloc; /* 1 + the index of that operation, or 0; dirt matters only until then */
     bool only_places_blocks;  /* a leak check wants their addresses, and leaves them unfilled */
     bool probing;             /* the calls are the runner's own questions, not the trace's */
     bool blocks_are_borrowed; /* one has lain in memory from libc's malloc */

@@ -116,7 +116,8 @@ void trap_record(run_state *run, finding_kind kind, const char *check, const cha
     found->kind = kind;
     run->must_stop = true;
     found->was_refused_memory = run->running->call.os.refusals != 0;
-    found->took_shortcuts = run->options.takes_shortcuts || space.is_cached;
+    found->took_shortcuts =
+        run->options.takes_shortcuts || space.is_cached || race_detector_present;
     found->in_probe = run->probing && kind != FINDING_LEAK;
     if (found->in_probe) {
         /* Not to be taken for the same failure in a call that the trace itself makes. */
