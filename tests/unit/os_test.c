@@ -243,6 +243,17 @@ TEST(the_trace_chooses_each_page_that_madv_free_drops) {
     EXPECT_ERROR(allocfuzz_madvise(pages, page, MADV_HWPOISON), EPERM);
 }
 
+TEST(a_search_for_an_aligned_place_by_hints_ends) {
+    for (os_event event = OS_NORMAL; event <= OS_GAP; event += OS_GAP) {
+        begin_call(event);
+        uintptr_t hint = 4 * GIB, got = 1;
+        for (unsigned tries = 0; tries < 16 && got % MIB != 0; tries++, hint += MIB) {
+            got = (uintptr_t)allocfuzz_mmap((void *)hint, page, RW, ANONYMOUS, -1, 0);
+        }
+        assert_int_equal(got % MIB, 0);
+    }
+}
+
 TEST(a_reset_leaves_no_history) {
     char *const before = map(page);
     memset(before, 1, page);
@@ -280,6 +291,7 @@ int main(void) {
         OS_TEST(large_pages_are_only_for_one_who_asks_before_mapping),
         OS_TEST(the_trace_chooses_alignment_and_huge_pages),
         OS_TEST(the_trace_chooses_each_page_that_madv_free_drops),
+        OS_TEST(a_search_for_an_aligned_place_by_hints_ends),
         OS_TEST(a_reset_leaves_no_history),
         OS_TEST(an_arena_is_dirty_and_guarded_to_the_byte),
     };

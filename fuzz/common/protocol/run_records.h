@@ -91,6 +91,9 @@ typedef struct {
     verdict_range checked[WATCHED_RANGES];
 } inquiry_answer;
 
+/* Which builds of a concurrent target a trace is tried on. */
+typedef enum { BUILDS_BOTH, BUILDS_FIRST, BUILDS_RACE } build_choice;
+
 typedef enum { CHECKS_ALL, CHECKS_WALKER, CHECKS_MODEL } check_level;
 
 typedef struct {
@@ -118,7 +121,7 @@ typedef struct {
     /* For good, in this process: keep pages and the opened heap from one trace to the next. A
      * failure then counts only if it comes back without. */
     uint64_t takes_shortcuts;
-    uint64_t skips_races; /* the program does not try the trace on the second build */
+    uint64_t builds; /* a build_choice, for the program's own use */
     muted_sites muted;
     inquiry asked;
 } run_options;

@@ -38,7 +38,7 @@ char *page_fill(const char *template_name, const page_field *fields) {
 }
 
 char *page_json(json_t *value) {
-    char *const text = json_dumps(value, JSON_COMPACT | JSON_ENSURE_ASCII);
+    char *const text = json_dumps(value, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_ENCODE_ANY);
     if (text == NULL) {
         die("there is not enough memory to make the page");
     }

@@ -68,7 +68,12 @@ static bool does_no_damage(const verdict *found) {
 }
 
 static bool fail_at_one_place(const replayer *judge, const verdict *a, const verdict *b) {
+    const bool is_same_memory =
+        a->at_fault.address == b->at_fault.address || a->frames[0] == b->earlier_frames[0];
     return (a->kind == FINDING_HANG && b->kind == FINDING_HANG) ||
+           (a->kind == b->kind &&
+            (a->kind == FINDING_RACE ? is_same_memory
+                                     : a->kind == FINDING_DEADLOCK && same_symptom(judge, a, b))) ||
            (verdict_has_place(a) && a->frames[0] == b->frames[0] && same_symptom(judge, a, b));
 }
 

@@ -17,7 +17,7 @@ run_result replayer_log_again(replayer *self, const trace *program, const run_op
                               unsigned flags, const verdict *judged, event_list *events) {
     const int log = judged->kind == FINDING_RACE ? self->race_box.link.log : self->box.link.log;
     run_options focused = *options;
-    focused.skips_races = judged->kind != FINDING_RACE;
+    focused.builds = build_that_finds(judged);
     focused.observe_probes = judged->in_probe;
     focused.hang_ms = judged->kind == FINDING_HANG
                           ? (uint32_t)min_of(options->hang_ms, brief_hang_ms(self))

@@ -14,7 +14,8 @@ verdict verdict_without(replayer *judge, const trace *program, const verdict *ex
     options.hang_ms = briefly ? brief_hang_ms(judge) : options.hang_ms;
     options.skips_leak_checks =
         expected->kind != FINDING_NONE && expected->kind != FINDING_LEAK && !expected->in_probe;
-    options.skips_races = expected->kind != FINDING_NONE && expected->kind != FINDING_RACE;
+    options.builds = expected->kind != FINDING_NONE && expected->kind != FINDING_RACE ? BUILDS_FIRST
+                                                                                      : BUILDS_BOTH;
     return replayer_judge(judge, program, &options, SANDBOX_FRESH).verdict;
 }
 

@@ -62,8 +62,9 @@ static void look_for_race(replayer *self, const trace *program, const run_option
                           unsigned flags) {
     run_result *const result = &self->box.channel->result;
     if (self->race_box.server <= 0 || result->verdict.kind != FINDING_NONE ||
-        result->totals.abandoned || options->skips_races || options->asked.kind != INQUIRY_NONE ||
-        (flags & SANDBOX_COVERAGE) || !has_several_threads(program)) {
+        result->totals.abandoned || options->builds == BUILDS_FIRST ||
+        options->asked.kind != INQUIRY_NONE || (flags & SANDBOX_COVERAGE) ||
+        !has_several_threads(program)) {
         return;
     }
     if (!sandbox_ask(&self->race_box, program, options, flags)) {
@@ -186,7 +187,11 @@ const run_result *replayer_run(replayer *self, const trace *program, const run_o
     if (self->description.isolation == ISOLATION_BATCH && !(flags & SANDBOX_COVERAGE)) {
         flags |= SANDBOX_FRESH;
     }
-    ask(self, program, options, flags);
+    if (options->builds == BUILDS_RACE) {
+        self->box.channel->result = (run_result){0};
+    } else {
+        ask(self, program, options, flags);
+    }
     look_for_race(self, program, options, flags);
     /* The target could write anywhere in its process, so nothing that comes from there is trusted.
      */

@@ -39,6 +39,10 @@ const run_result *replayer_run(replayer *self, const trace *program, const run_o
 run_result replayer_judge(replayer *self, const trace *program, const run_options *options,
                           unsigned flags);
 
+static inline build_choice build_that_finds(const verdict *found) {
+    return found->kind == FINDING_RACE ? BUILDS_RACE : BUILDS_FIRST;
+}
+
 /* For a trace that is known to hang, or that need only be glanced at. */
 static inline uint32_t brief_hang_ms(const replayer *self) {
     return (uint32_t)min_of(self->options.hang_ms, self->spec->bits == 32 ? 200 : 50);

@@ -114,8 +114,8 @@ static bool try_next(explorer *self, progress next, trace_op op) {
     options.ending = ENDING_BRIEF;
     options.skips_leak_checks = true;
     LIST_PUSH(&self->prefix.ops, op);
-    options.skips_races =
-        trace_pause_count(&self->prefix) != 0; /* ThreadSanitizer needs no overlap */
+    /* ThreadSanitizer needs no overlap. */
+    options.builds = trace_pause_count(&self->prefix) != 0 ? BUILDS_FIRST : BUILDS_BOTH;
     const run_result *const result = replayer_run(self->judge, &self->prefix, &options, 0);
     const bool has_paused = result->ending.paused >> op.thread & 1;
     next.ending = result->ending;

@@ -349,7 +349,7 @@ shrink_outcome shrink(replayer *judge, trace *program, verdict *found, shrink_se
     self.options.hang_ms = (uint32_t)min_of(self.options.hang_ms, QUICK_HANG_MS);
     self.options.memory_bytes = run_options_for_fuzzing().memory_bytes;
     self.options.skips_leak_checks = found->kind != FINDING_LEAK && !found->in_probe;
-    self.options.skips_races = found->kind != FINDING_RACE;
+    self.options.builds = build_that_finds(found);
     bool shrunk = attempt(&self, program, found);
     if (!shrunk && !shrinker_is_late(&self) && found->kind != FINDING_HANG) {
         self.options.hang_ms = (uint32_t)min_of(judge->options.hang_ms, SLOW_CALL_MS);
@@ -357,7 +357,7 @@ shrink_outcome shrink(replayer *judge, trace *program, verdict *found, shrink_se
     }
     if (!shrunk && !shrinker_is_late(&self)) {
         self.options = judge->options;
-        self.options.skips_races = found->kind != FINDING_RACE;
+        self.options.builds = found->kind != FINDING_RACE ? BUILDS_FIRST : BUILDS_BOTH;
         self.flags = SANDBOX_FRESH;
         shrunk = attempt(&self, program, found);
     }

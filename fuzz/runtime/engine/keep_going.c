@@ -65,7 +65,7 @@ static void drop_likely_hangs(trace *program, bool spare_them) {
 static void run_once(control_file *shared, trace *program, const run_hooks *hooks,
                      run_result *result) {
     run_options options = shared->options;
-    options.waived = is_ordinary_run(shared) ? EXTREME_ALL : 0;
+    options.waived = is_ordinary_run(shared) || race_detector_present ? EXTREME_ALL : 0;
     options.skips_leak_checks = shared->counts.runs % LEAK_CHECK_ODDS != 0;
     const bool has_hung = shared->has_hung;
     if (has_hung) {

@@ -137,8 +137,33 @@ static void insert_rival_call(maker *self, size_t after) {
     trace_insert(subject, at, &op, 1);
 }
 
+/* Damage to who owns what shows only when two threads later make the same call at once. Either may
+ * be one that has yet to start. */
+static void append_duel(maker *self) {
+    trace *const subject = self->subject;
+    maker_seek(self, subject->ops.count);
+    const trace_op model = subject->ops.items[below(self, subject->ops.count)];
+    trace_op op = {trace_op_assigns(&model) ? min_of(trace_op_bytes(&model), 64 * KIB) : 1,
+                   .slot = make_free_slot(self)};
+    unsigned used = 0;
+    for (size_t i = 0; i < subject->ops.count; i++) {
+        used = (unsigned)max_of(used, subject->ops.items[i].thread);
+    }
+    self->threads = (unsigned)min_of(max_of(used + 2, 3), TRACE_THREAD_LIMIT);
+    const unsigned first = any_further_thread(self, 0), second = any_further_thread(self, first);
+    if (one_in(self, 2)) {
+        LIST_PUSH(&subject->ops, (trace_op){.kind = OP_RESUME,
+                                            .thread = subject->ops.items[any_paused(self)].thread});
+    }
+    for (unsigned turn = one_in(self, 2) ? 0 : 2; turn < 4; turn++) {
+        op.thread = turn % 2 == 0 ? first : second;
+        op.pause = turn == 2 ? make_pause(self, OP_MALLOC) : 0;
+        LIST_PUSH(&subject->ops, op);
+    }
+}
+
 void change_schedule(maker *self) {
-    const uint64_t choice = below(self, 8);
+    const uint64_t choice = below(self, 10);
     const size_t at = choice < 2 ? (size_t)below(self, self->subject->ops.count) : any_paused(self);
     trace_op *const op = &self->subject->ops.items[at];
     self->threads = 3 + (unsigned)below(self, MOST_RACING_THREADS - 1);
@@ -155,7 +180,9 @@ void change_schedule(maker *self) {
                                 .pause = one_in(self, 2) ? make_pause(self, OP_RESUME) : 0};
         trace_insert(self->subject, at + 1 + (size_t)below(self, self->subject->ops.count - at),
                      &again, 1);
-    } else {
+    } else if (choice < 8) {
         insert_rival_call(self, at);
+    } else {
+        append_duel(self);
     }
 }

@@ -6,7 +6,8 @@
 
 enum {
     OUR_PAGES = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE,
-    ANY_PROTECTION = READ_WRITE | PROT_EXEC
+    ANY_PROTECTION = READ_WRITE | PROT_EXEC,
+    PATIENT_REQUESTS = 8,
 };
 
 typedef struct {
@@ -129,10 +130,15 @@ static uintptr_t choose_place(uintptr_t hint, size_t size, int flags, const gran
     }
     const size_t unit = pages_unit(pages->traits);
     hint = round_down(hint, unit);
-    if (os_current->event == OS_NORMAL && placement_is_free(hint, size)) {
+    /* An event is something else that has taken the place, which happens only once. */
+    if ((os_current->event == OS_NORMAL || os_current->requests > 1) &&
+        placement_is_free(hint, size)) {
         return hint;
     }
-    const uintptr_t start = placement_find(size, unit);
+    /* Linux would have followed one of so many hints, and it is their alignment that is wanted. */
+    const size_t alignment =
+        os_current->requests > PATIENT_REQUESTS ? (size_t)min_of(hint & (0 - hint), GIB) : 0;
+    const uintptr_t start = placement_find(size, (size_t)max_of(unit, alignment));
     const bool commits = (pages->asked & PROT_WRITE) && !(flags & MAP_NORESERVE);
     return start != 0 || commits || unit != os_now.page ? start : placement_find_vast(size);
 }

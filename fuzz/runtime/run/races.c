@@ -71,7 +71,7 @@ static racing_access access_in(void *report, size_t index) {
                           &one.is_atomic, places, COUNT_OF(places));
     for (size_t i = 0, kept = 0; i < COUNT_OF(places) && kept < VERDICT_FRAMES; i++) {
         if (image_holds_code((uintptr_t)places[i])) {
-            one.frames[kept++] = race_place((uintptr_t)places[i]);
+            one.frames[kept++] = race_place((uintptr_t)places[i] - 1); /* it is a return address */
         }
     }
     return one;

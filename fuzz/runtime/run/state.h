@@ -96,11 +96,11 @@ typedef struct {
     uint32_t taken, pause_at;
     uint32_t at_turn; /* `taken` when its latest call began or went on */
     uint32_t stale;   /* in a row, that read what the same instruction has read before */
+    uint32_t yields_at;
     bool remembers;
     uint32_t seen[REMEMBERED_STEPS];
     uintptr_t recent[RECENT_STEPS];
-    /* While it is paused: a bit for each recent address that another thread has written. */
-    unsigned disturbed, disturbances;
+    unsigned disturbances; /* writes by others to the newest of those, while it is paused */
 } thread_steps;
 
 /* Only one runs at a time, and each has at most one call in progress. */

@@ -1,6 +1,8 @@
 #include "fuzz/runtime/run/steps.h"
 
 #include "fuzz/runtime/os/shadow.h"
+#include "fuzz/runtime/os/space.h"
+#include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/trap.h"
 
@@ -38,30 +40,37 @@ static uint32_t word_at(uintptr_t address) {
     return *(const volatile word *)round_down(address, sizeof(word));
 }
 
-/* A race needs another thread to change what this one has just read or is about to touch, and ABA
- * needs it changed back. So each of those, at each place, is new coverage. */
-static void pause_before(thread_state *thread, uintptr_t address, const void *place) {
+static uint32_t word_if_readable(uintptr_t address) {
+    const bool is_readable = space_holds(address) ? grants_cover(address, 1, GRANT_ANY, PROT_READ)
+                                                  : image_holds_data(address, 1);
+    return is_readable ? word_at(address) : 0;
+}
+
+/* A race needs another thread to change what this one has just read or is about to touch. ABA needs
+ * the one changed, and the other changed back. So each such case, at each place, is new coverage.
+ */
+static void pause_before(thread_state *thread, const void *place) {
     thread_steps *const steps = &thread->steps;
-    const bool is_open =
-        grants_at(address) == NULL || grants_cover(address, 1, GRANT_ANY, PROT_READ);
-    const uint32_t before = is_open ? word_at(address) : 0;
-    steps->disturbed = steps->disturbances = 0;
+    uintptr_t addresses[RECENT_STEPS];
+    uint32_t before[RECENT_STEPS];
+    for (unsigned age = 0; age < RECENT_STEPS; age++) {
+        addresses[age] = steps->recent[(steps->taken - age) % RECENT_STEPS];
+        before[age] = word_if_readable(addresses[age]);
+    }
+    steps->disturbances = 0;
     scheduler_pause(thread);
-    const unsigned newest = steps->taken % RECENT_STEPS;
-    const unsigned disturbed =
-        (steps->disturbed | steps->disturbed << RECENT_STEPS) >> newest & ((1 << RECENT_STEPS) - 1);
-    const bool is_restored = is_open && steps->disturbances != 0 && word_at(address) == before;
-    note_schedule(thread->run, place,
-                  disturbed << 3 | (unsigned)min_of(steps->disturbances, 3) << 1 | is_restored);
+    unsigned changed = 0;
+    for (unsigned age = 0; age < RECENT_STEPS; age++) {
+        changed |= (unsigned)(word_if_readable(addresses[age]) != before[age]) << age;
+    }
+    note_schedule(thread->run, place, changed << 2 | (unsigned)min_of(steps->disturbances, 3));
 }
 
 static void disturb_the_paused(run_state *run, uintptr_t address) {
     for (unsigned number = 1; number < min_of(run->thread_count, TRACE_THREAD_LIMIT); number++) {
         thread_steps *const steps = &run->threads[number].steps;
-        for (unsigned i = 0; run->threads[number].is_paused && i < RECENT_STEPS; i++) {
-            steps->disturbed |= (unsigned)(steps->recent[i] == address) << i;
-            steps->disturbances += steps->recent[i] == address && i == steps->taken % RECENT_STEPS;
-        }
+        steps->disturbances +=
+            run->threads[number].is_paused && steps->recent[steps->taken % RECENT_STEPS] == address;
     }
 }
 
@@ -93,8 +102,12 @@ static void notice_spinning(thread_state *thread, uintptr_t address, const void 
     steps->stale = is_stale ? steps->stale + 1 : 0;
     thread->run->stale_steps = is_stale ? thread->run->stale_steps : 0;
     add_stale_steps(thread, is_stale);
-    if ((steps->stale >= SPINNING_STEPS && is_power_of_two(steps->stale)) ||
-        steps->taken % LONGEST_TURN == 0) {
+    /* A loop that takes a lock to look at a flag must not always stop with the lock held, so the
+     * intervals are uneven. They grow, since each turn costs a switch. */
+    steps->yields_at = is_stale ? steps->yields_at : SPINNING_STEPS;
+    if (steps->stale >= steps->yields_at || hash_mix(0, steps->taken) % LONGEST_TURN == 0) {
+        steps->yields_at = steps->stale + steps->stale / 32 + 1 +
+                           (uint32_t)(hash_mix(thread->number, steps->stale) % SPINNING_STEPS);
         scheduler_wait(thread, (thread_wait){NULL, WAITS_BY_SPINNING, thread->run->clock_ns + 1});
     }
 }
@@ -112,7 +125,7 @@ void step_take(uintptr_t address, bool writing, const void *place) {
     thread_steps *const steps = &thread->steps;
     steps->recent[++steps->taken % RECENT_STEPS] = address;
     if (steps->taken == steps->pause_at) {
-        pause_before(thread, address, place);
+        pause_before(thread, place);
     }
     if (run->is_overlapping || run->has_forked || run->thread_count > TRACE_THREAD_LIMIT) {
         notice_spinning(thread, address, place);
