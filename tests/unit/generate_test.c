@@ -44,12 +44,15 @@ static void mutate_a_lineage(const target_profile *profile) {
 
 static target_profile profile_with_calls_on_heaps(void) {
     target_profile profile = profile_of_anything();
-    profile.kinds = ((1U << OP_KIND_COUNT) - 1) & ~(1U << OP_CUSTOM);
+    profile.kinds = ((1U << OP_RESUME) - 1) & ~(1U << OP_CUSTOM);
     return profile;
 }
 
 TEST(mutations_are_valid_and_repeatable) {
     target_profile profile = profile_with_calls_on_heaps();
+    mutate_a_lineage(&profile);
+    profile.kinds |= 1U << OP_RESUME | 1U << OP_EXIT_THREAD | 1U << OP_FORK;
+    profile.flags |= PROFILE_CONCURRENT;
     mutate_a_lineage(&profile);
     profile = profile_of_anything();
     mutate_a_lineage(&profile);

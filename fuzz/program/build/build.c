@@ -394,6 +394,7 @@ command_line launch_race_command(const target_spec *spec) {
         &command.environment,
         format("TSAN_OPTIONS=suppressions=\"%s\":symbolize=%d:external_symbolizer_path=\"%s\"",
                path, needs_names, require_program("llvm-symbolizer", "llvm")));
+    LIST_PUSH(&command.environment, "UBSAN_OPTIONS"); /* ThreadSanitizer obeys those too */
     command.has_fixed_addresses = true;
     return command;
 }

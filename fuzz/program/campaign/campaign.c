@@ -46,6 +46,7 @@ typedef struct {
     unsigned job_count;
     unsigned
         fuzzer_count; /* one more job may follow those, to run their inputs and its own for races */
+    unsigned reports_taken; /* or looked for; the jobs take turns */
     size_t found_before;
     double launched, stopped;       /* the latter is 0 while the engines run */
     double first_finding;           /* in the campaign's seconds; negative if there is none */
@@ -248,7 +249,7 @@ static bool take_one_report(campaign *self) {
     const bool is_wanted =
         self->settings->keep_going || !findings_any_ordinary(self->reports, found_here(self), true);
     for (unsigned i = 0; i < self->job_count && is_wanted; i++) {
-        worker *const process = &self->jobs[i].process;
+        worker *const process = &self->jobs[self->reports_taken++ % self->job_count].process;
         if (worker_reports_waiting(process) != 0) {
             const double noticed = seconds_now(), fuzzed = seconds_fuzzed(self);
             self->reports->shrink_seconds = seconds_to_shrink(self);

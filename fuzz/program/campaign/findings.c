@@ -47,13 +47,14 @@ bool findings_have_symptom(const reporter *self, const verdict *found) {
     return has_symptom(self, &self->results->findings, found);
 }
 
-/* Ordinary ones first, and then those that are finished, short, and caught in the act. */
+/* Ordinary ones first, and then those that replay, are finished, short, and caught in the act. */
 static int by_simplicity(const void *first, const void *second) {
     const finding *const pair[] = {first, second};
     uint64_t ranks[2];
     for (size_t i = 0; i < 2; i++) {
         ranks[i] = (uint64_t)!finding_is_ordinary(pair[i]) << 62 |
-                   (uint64_t)pair[i]->is_unfinished << 61 |
+                   (uint64_t)pair[i]->is_behind_another << 61 |
+                   (uint64_t)pair[i]->is_unfinished << 60 |
                    min_of(pair[i]->verdict.call, UINT32_MAX) << 1 | (pair[i]->frames.count == 0);
     }
     return ranks[0] != ranks[1] ? (ranks[0] > ranks[1]) - (ranks[0] < ranks[1])

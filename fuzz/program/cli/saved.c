@@ -17,6 +17,13 @@ static bool tests_something(const trace *program, const run_totals *totals) {
 static void tell_if_threads_are_ignored(const replayer *judge, const trace *program,
                                         const char *path) {
     static bool told;
+    if (!told &&
+        (judge->description.promises & (ALLOCFUZZ_THREAD_SAFE | ALLOCFUZZ_CONCURRENT)) ==
+            ALLOCFUZZ_THREAD_SAFE &&
+        trace_pause_count(program) != 0) {
+        say("%s: %s does not promise concurrent, so no call pauses", path, judge->name);
+        told = true;
+    }
     for (size_t i = 0; i < program->ops.count && !told; i++) {
         told = program->ops.items[i].thread != 0 &&
                !(judge->description.promises & ALLOCFUZZ_THREAD_SAFE);

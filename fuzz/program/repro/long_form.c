@@ -106,6 +106,18 @@ static void undefine_users_macros(const target_spec *spec, byte_list *out) {
     LIST_RELEASE(&flags);
 }
 
+string_list repro_renamed_symbols(const repro_plan *plan) {
+    static const char *const keys[] = {"pthread_key_create", "pthread_getspecific",
+                                       "pthread_setspecific"};
+    string_list renamed = {0};
+    for (size_t i = 0; i < COUNT_OF(keys) && plan->recipe.sanitized; i++) {
+        if (strings_contain(&plan->found.symbols.imports, keys[i])) {
+            LIST_PUSH(&renamed, keys[i]);
+        }
+    }
+    return renamed;
+}
+
 static const char *replacement_for(const repro_plan *plan, const char *symbol) {
     /* The compiler calls these where it likes, in the support code as well. */
     const bool is_builtin =
@@ -158,15 +170,18 @@ static void connect_names(const repro_plan *plan, const char *code, byte_list *b
                              "#define REPLACE(symbol, function) extern __typeof__(function) "
                              "replaced_##symbol __asm__(#symbol) \\\n"
                              "    __attribute__((alias(#function), visibility(\"hidden\")))\n");
+    string_list renamed = repro_renamed_symbols(plan);
     for (size_t i = 0; i < target->imports.count; i++) {
-        const char *const symbol = target->imports.items[i], *const replacement =
-                                                                 replacement_for(plan, symbol);
+        const char *const symbol = target->imports.items[i];
+        const char *const replacement =
+            strings_contain(&renamed, symbol) ? NULL : replacement_for(plan, symbol);
         if (replacement != NULL && (plan->recipe.sanitized || !is_the_sanitizers(symbol))) {
             bytes_printf(after, "REPLACE(%s%s, %s);\n", is_the_sanitizers(symbol) ? "__wrap_" : "",
                          symbol, replacement);
             avoid_name(symbol, dlsym(RTLD_NEXT, symbol) != NULL ? code : "", before);
         }
     }
+    LIST_RELEASE(&renamed);
     string_list operators = has_cxx_sources(plan->judge->spec)
                                 ? operator_replacements(plan->judge->spec->bits)
                                 : (string_list){0};
@@ -236,6 +251,11 @@ char *repro_long_form(const repro_plan *plan) {
     byte_list out = {0}, replacements = {0};
     append_calls(plan->failure, &out);
     undefine_users_macros(plan->judge->spec, &out);
+    string_list renamed = repro_renamed_symbols(plan);
+    for (size_t i = 0; i < renamed.count; i++) {
+        bytes_printf(&out, "#undef %s\n", renamed.items[i]);
+    }
+    LIST_RELEASE(&renamed);
     bytes_printf(&out,
                  "#pragma GCC diagnostic ignored \"-Wunused-function\"\n"
                  "#undef _FORTIFY_SOURCE\n#ifndef _GNU_SOURCE\n#define _GNU_SOURCE\n#endif\n%s\n",

@@ -44,6 +44,11 @@ static void add_sanitizers(const repro_plan *plan, string_list *words) {
             LIST_PUSH(words, format("-Wl,--wrap=%s", strings_join(&wrapped, ",--wrap=")));
         }
         LIST_RELEASE(&wrapped);
+        string_list renamed = repro_renamed_symbols(plan);
+        for (size_t i = 0; i < renamed.count; i++) {
+            LIST_PUSH(words, format("-D%s=allocfuzz_%s", renamed.items[i], renamed.items[i]));
+        }
+        LIST_RELEASE(&renamed);
         LIST_RELEASE(&harness.arguments);
     }
 }
@@ -178,15 +183,25 @@ static bool shows_the_failure(const repro_plan *plan, int status, const char *sa
     if (status <= 0 || status == EXIT_OF_SIGNAL + SIGALRM) {
         return false;
     }
+    const bool is_judged = status == 1 && strstr(said, "FAIL ") != NULL;
     if (!plan->recipe.is_short ||
-        (status == 1 && strstr(said, format("FAIL %s,", finding_kind_names[kind])) != NULL)) {
-        return status == 1; /* 2 is "could not test", and 127 the loader's */
+        (is_judged && strstr(said, format("FAIL %s,", finding_kind_names[kind])) != NULL)) {
+        return is_judged;
     }
     char *ignored = NULL;
     const bool dies = kind == FINDING_CRASH || kind == FINDING_HANG || kind == FINDING_SANITIZER ||
                       kind == FINDING_OUT_OF_BOUNDS;
     return dies && status != 127 &&
            build_and_run(plan, repro_short_form(plan, true), &ignored) == 0;
+}
+
+bool repro_follows_schedule(const repro_plan *plan) {
+    const trace *const program = &plan->failure->program;
+    bool follows = false;
+    for (size_t i = 0; i < program->ops.count; i++) {
+        follows |= program->ops.items[i].pause != 0 || program->ops.items[i].kind == OP_EXIT_THREAD;
+    }
+    return follows && spec_is_concurrent(plan->judge->spec);
 }
 
 static bool is_worth_trying(const repro_plan *plan) {
@@ -196,8 +211,7 @@ static bool is_worth_trying(const repro_plan *plan) {
         (plan->recipe.sanitized && spec->library != NULL)) {
         return false;
     }
-    /* Only the sanitized build takes the steps that a schedule counts. */
-    if (trace_pause_count(&plan->failure->program) != 0) {
+    if (repro_follows_schedule(plan)) {
         return !plan->recipe.is_short && plan->recipe.sanitized;
     }
     if (!plan->recipe.is_short) {

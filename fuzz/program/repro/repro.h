@@ -33,6 +33,9 @@ char *repro_short_form(const repro_plan *plan, bool control);
 char *repro_long_form(const repro_plan *plan);
 /* Of the sanitizer's own functions, those that the long form takes over. */
 string_list repro_wrapped_symbols(const repro_plan *plan);
+/* Those that the sanitizer's library calls too, so that a macro must redirect the target's calls.
+ */
+string_list repro_renamed_symbols(const repro_plan *plan);
 
 /* text.c: the whole file, which is to be saved as `source` and built as `program`. */
 char *repro_text(const repro_plan *plan, const char *source, const char *program);
@@ -40,6 +43,8 @@ char *repro_text(const repro_plan *plan, const char *source, const char *program
 /* recipes.c */
 string_list repro_build_command(const repro_plan *plan, const char *source, const char *program);
 string_list repro_run_command(const repro_plan *plan, const char *program);
+/* Only the sanitized long form counts the steps of a call, and gives a new thread new variables. */
+bool repro_follows_schedule(const repro_plan *plan);
 /* Builds and runs one recipe after another, plainest first, and leaves in `plan` the first with
  * which the file fails. `printed` is what it said; or, if this returns false, what went wrong. */
 bool repro_find_recipe(repro_plan *plan, char **printed);

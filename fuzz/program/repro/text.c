@@ -44,7 +44,10 @@ static void append_first_comment(const repro_plan *plan, const char *source, con
     const string_list run = repro_run_command(plan, program);
     bytes_printf(out, "/* %s:\n", for_comment(finding_headline(plan->failure), " "));
     append_paragraph(plan->failure->message, out);
-    append_paragraph(plan->recipe.sanitized
+    append_paragraph(repro_follows_schedule(plan)
+                         ? "The schedule counts loads and stores, so it needs this compiler and "
+                           "these flags. Build and run it with:"
+                     : plan->recipe.sanitized
                          ? "Only a sanitizer can see this fault: a plain build passes. Build and "
                            "run it with:"
                          : "Build and run it with:",

@@ -141,10 +141,8 @@ static void insert_rival_call(maker *self, size_t after) {
  * be one that has yet to start. */
 static void append_duel(maker *self) {
     trace *const subject = self->subject;
-    maker_seek(self, subject->ops.count);
     const trace_op model = subject->ops.items[below(self, subject->ops.count)];
-    trace_op op = {trace_op_assigns(&model) ? min_of(trace_op_bytes(&model), 64 * KIB) : 1,
-                   .slot = make_free_slot(self)};
+    trace_op op = {trace_op_assigns(&model) ? min_of(trace_op_bytes(&model), 64 * KIB) : 1};
     unsigned used = 0;
     for (size_t i = 0; i < subject->ops.count; i++) {
         used = (unsigned)max_of(used, subject->ops.items[i].thread);
@@ -157,6 +155,8 @@ static void append_duel(maker *self) {
     }
     for (unsigned turn = one_in(self, 2) ? 0 : 2; turn < 4; turn++) {
         op.thread = turn % 2 == 0 ? first : second;
+        maker_seek(self, subject->ops.count);
+        op.slot = make_free_slot(self);
         op.pause = turn == 2 ? make_pause(self, OP_MALLOC) : 0;
         LIST_PUSH(&subject->ops, op);
     }

@@ -1,6 +1,7 @@
 #include "fuzz/runtime/libc/thread_locals.h"
 
 #include "fuzz/runtime/os/shadow.h"
+#include "fuzz/runtime/run/host_thread.h"
 #include "fuzz/runtime/run/state.h"
 
 #include <errno.h>
@@ -8,8 +9,6 @@
 #include <unistd.h>
 
 enum { KEY_LIMIT = 128, DESTRUCTOR_ROUNDS = 4, POOL_BYTES = 128 << 20 };
-
-_Thread_local unsigned thread_number;
 
 static byte_list pool; /* reserved once, so it never moves */
 
@@ -90,7 +89,7 @@ void *allocfuzz_emutls_get_address(emulated_variable *variable) {
         variable->copies = take_zeroed(THREAD_LIMIT * sizeof(void *), sizeof(void *));
         LIST_PUSH(&variables, variable);
     }
-    void **const copy = &variable->copies[thread_number];
+    void **const copy = &variable->copies[this_thread.number];
     if (*copy == NULL) {
         *copy = take_zeroed(variable->size, variable->alignment);
         initialise_copy(variable, *copy);
@@ -116,26 +115,26 @@ int allocfuzz_pthread_key_delete(pthread_key_t key) {
 }
 
 void *allocfuzz_pthread_getspecific(pthread_key_t key) {
-    return key < key_count ? keys[key].values[thread_number] : NULL;
+    return key < key_count ? keys[key].values[this_thread.number] : NULL;
 }
 
 int allocfuzz_pthread_setspecific(pthread_key_t key, const void *value) {
     if (key >= key_count) {
         return EINVAL;
     }
-    keys[key].values[thread_number] = (void *)value;
+    keys[key].values[this_thread.number] = (void *)value;
     return 0;
 }
 
 int allocfuzz_cxa_thread_atexit(void (*destructor)(void *), void *object) {
-    LIST_PUSH(&endings, (object_ending){destructor, object, thread_number});
+    LIST_PUSH(&endings, (object_ending){destructor, object, this_thread.number});
     return 0;
 }
 
 static void destroy_thread_objects(void) {
     for (size_t i = endings.count; i-- > 0;) {
         const object_ending ending = endings.items[i];
-        if (ending.thread == thread_number && ending.destructor != NULL) {
+        if (ending.thread == this_thread.number && ending.destructor != NULL) {
             endings.items[i].destructor = NULL;
             ending.destructor(ending.object);
             i = endings.count; /* it may have made another */
@@ -147,8 +146,8 @@ void thread_locals_exit(void) {
     destroy_thread_objects();
     for (unsigned round = 0; round < DESTRUCTOR_ROUNDS; round++) {
         for (unsigned key = 0; key < key_count; key++) {
-            void *const value = keys[key].values[thread_number];
-            keys[key].values[thread_number] = NULL;
+            void *const value = keys[key].values[this_thread.number];
+            keys[key].values[this_thread.number] = NULL;
             if (value != NULL && keys[key].destructor != NULL) {
                 keys[key].destructor(value);
             }

@@ -8,9 +8,6 @@
 #include <pthread.h>
 #include <stdint.h>
 
-/* The trace's number for the calling thread. */
-extern _Thread_local unsigned thread_number;
-
 void thread_locals_reset(void);
 void thread_locals_save(snapshot *saved);
 /* Runs the calling thread's destructors, as its exit would. */

@@ -1,6 +1,7 @@
 /* The runtime is C and needs only libc, so it has no `catch`. It gives one frame a personality
  * routine of its own instead, by the Itanium C++ ABI, which gcc and clang both follow. */
 #include "fuzz/runtime/run/catch.h"
+#include "fuzz/runtime/run/host_thread.h"
 
 #include <setjmp.h>
 #include <stddef.h>
@@ -38,8 +39,6 @@ extern const char _ZTVN10__cxxabiv121__vmi_class_type_infoE[] __attribute__((wea
 void *__cxa_begin_catch(void *exception) __attribute__((weak));
 void __cxa_end_catch(void) __attribute__((weak));
 
-static _Thread_local sigjmp_buf *catcher;
-
 static bool derives_from_bad_alloc(const class_info *type) {
     const size_t to_functions = 2 * sizeof(void *); /* where in a vtable an object points */
     if (strcmp(type->name, "St9bad_alloc") == 0) {
@@ -71,7 +70,7 @@ allocfuzz_personality(int version, _Unwind_Action actions, _Unwind_Exception_Cla
     if (actions & _UA_HANDLER_FRAME) {
         __cxa_begin_catch(exception);
         __cxa_end_catch();
-        siglongjmp(*catcher, 1);
+        siglongjmp(*this_thread.catcher, 1);
     }
     return (actions & _UA_SEARCH_PHASE) && is_bad_alloc(exception) ? _URC_HANDLER_FOUND
                                                                    : _URC_CONTINUE_UNWIND;
@@ -84,8 +83,8 @@ __attribute__((noinline)) bool call_catching_bad_alloc(void (*body)(void *argume
     if (sigsetjmp(here, 0) != 0) {
         return false;
     }
-    catcher = &here;
+    this_thread.catcher = &here;
     body(argument);
-    catcher = NULL;
+    this_thread.catcher = NULL;
     return true;
 }

@@ -2,6 +2,7 @@
 
 #include "fuzz/runtime/libc/thread_locals.h"
 #include "fuzz/runtime/run/describe.h"
+#include "fuzz/runtime/run/host_thread.h"
 #include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/steps.h"
 #include "fuzz/runtime/run/trap.h"
@@ -41,7 +42,7 @@ static void pass_to_first(thread_state *thread) {
 
 static void serve_turns(void *argument) {
     thread_state *const thread = argument;
-    thread_number = thread->number;
+    this_thread.number = thread->number;
     for (;;) {
         race_acquire(&RACE_TASKS_BEGIN);
         thread->has_failed =

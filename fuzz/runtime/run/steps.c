@@ -119,8 +119,11 @@ void step_take(uintptr_t address, bool writing, const void *place) {
     }
     thread_state *const thread = run->running;
     const uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
-    if (thread->is_checking || address - frame < thread->stack_base - frame || run->must_stop) {
+    if (thread->is_checking || address - frame < thread->stack_base - frame) {
         return;
+    }
+    if (run->must_stop) {
+        trap_escape(run); /* a sanitizer has reported, and the call may be waiting for another */
     }
     thread_steps *const steps = &thread->steps;
     steps->recent[++steps->taken % RECENT_STEPS] = address;

@@ -4,6 +4,7 @@
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/describe.h"
+#include "fuzz/runtime/run/host_thread.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/races.h"
 
@@ -22,7 +23,6 @@ static const int FATAL_SIGNALS[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGTRAP, SI
 static struct sigaction earlier_actions[COUNT_OF(FATAL_SIGNALS)];
 
 static bool handlers_set;
-static _Thread_local sigjmp_buf *escape;
 static run_state *volatile current;
 
 run_state *trap_current_run(void) {
@@ -47,16 +47,16 @@ void trap_enter_child(void) {
     static run_result unseen;
     current->result = &unseen;
     current->hooks = (run_hooks){.on_crossing = end_child};
-    escape = NULL;
+    this_thread.escape = NULL;
 }
 
 _Noreturn void trap_escape(run_state *run) {
-    if (escape == NULL) {
+    if (this_thread.escape == NULL) {
         _exit(
             1); /* a thread of the allocator's own; the parent finds the verdict in shared memory */
     }
     run->running->in_target = false;
-    siglongjmp(*escape, 1);
+    siglongjmp(*this_thread.escape, 1);
 }
 
 void trap_give_up(run_state *run) {
@@ -147,7 +147,7 @@ _Noreturn void run_fail(run_state *run, finding_kind kind, const char *check, co
 }
 
 static _Noreturn void fail_on_bad_address(run_state *run, uintptr_t address, bool has_address) {
-    const uintptr_t stack = (uintptr_t)escape;
+    const uintptr_t stack = (uintptr_t)this_thread.escape;
     if (!run->running->in_target) {
         run_fail(run, FINDING_OUT_OF_BOUNDS, "inaccessible",
                  "a live block's memory is not accessible");
@@ -215,7 +215,7 @@ SIGNAL_HANDLER static void on_fatal_signal(int number, siginfo_t *details, void 
         signal(number, SIG_DFL);
         raise(number);
     }
-    if (escape == NULL) {
+    if (this_thread.escape == NULL) {
         /* Not ours: hand it to whoever had it before. A fault repeats; a raised signal does not. */
         run_release_signals();
         if (details->si_code <= 0) {
@@ -240,14 +240,14 @@ SIGNAL_HANDLER static void on_fatal_signal(int number, siginfo_t *details, void 
 }
 
 static void ensure_signal_stack(void) {
-    static _Thread_local bool done;
     stack_t present;
-    if (!done && sigaltstack(NULL, &present) == 0 && (present.ss_flags & SS_DISABLE)) {
+    if (!this_thread.has_signal_stack && sigaltstack(NULL, &present) == 0 &&
+        (present.ss_flags & SS_DISABLE)) {
         size_t size = 0;
         void *const memory = buffer_grow(NULL, &size, SIGNAL_STACK_BYTES, 1);
         sigaltstack(&(stack_t){.ss_sp = memory, .ss_size = size}, NULL);
     }
-    done = true;
+    this_thread.has_signal_stack = true;
 }
 
 /* This waits for the first run so that it comes after the engine has set its own handlers. */
@@ -265,15 +265,15 @@ bool trap_run_on(thread_state *thread, void (*body)(thread_state *thread)) {
     sigjmp_buf here;
     ensure_signal_stack();
     if (sigsetjmp(here, 0) != 0) {
-        escape = NULL;
+        this_thread.escape = NULL;
         return false;
     }
-    escape = &here;
+    this_thread.escape = &here;
     thread->stack_base = (uintptr_t)&here;
     thread->is_checking = false;
     trap_switch_to(thread);
     body(thread);
-    escape = NULL;
+    this_thread.escape = NULL;
     return true;
 }
 

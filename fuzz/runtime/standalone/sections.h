@@ -4,6 +4,8 @@
 #ifndef FUZZ_RUNTIME_STANDALONE_SECTIONS_H
 #define FUZZ_RUNTIME_STANDALONE_SECTIONS_H
 
+#define ALLOCFUZZ_STANDALONE
+
 #define __start_allocfuzz_text __executable_start
 #define __stop_allocfuzz_text __etext
 #define __start_allocfuzz_data __data_start

@@ -3,6 +3,7 @@
 #include "fuzz/runtime/standalone/standalone.h"
 
 #include "fuzz/common/trace/formats.h"
+#include "fuzz/runtime/run/host_thread.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -52,6 +53,7 @@ __attribute__((constructor(101))) static void reproduce(void) {
     trace program = {0};
     trace_error error;
     run_result result;
+    this_thread.number = 0;
     allocfuzz_calls();
     if (!trace_parse(trace_text.items, trace_text.count, &program, &error)) {
         fprintf(stderr, "call %zu: %s\n", error.line, error.message);

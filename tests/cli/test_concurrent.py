@@ -1,0 +1,132 @@
+"""Calls that overlap: what is found, how it is told, and that it comes back."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from driver import TESTS
+
+CELLS = TESTS / "concurrent" / "cells.c"
+WAITS = [TESTS / "concurrent" / "waits.c", "--promise", "concurrent"]
+TWO_CALLS = "a = malloc(1) thread=1\nb = malloc(1) thread=2\n"
+HARM = {"overlap", "invariant", "out-of-bounds", "contents-changed", "crash", "hang"}
+
+
+def cells(bug):
+    return [CELLS, f"--cflags=-DBUG={bug}"]
+
+
+def operations(finding):
+    lines = Path(finding["trace"]).read_text().splitlines()
+    return [line for line in lines if "(" in line and not line.startswith("#")]
+
+
+@pytest.mark.parametrize("bug, kinds", [
+    ("MISSING_LOCK", HARM | {"race"}),
+    ("ABA", HARM),
+    ("CHECK_THEN_ACT", HARM | {"race"}),
+    ("TWO_LOCK_ORDERS", {"deadlock"}),
+    ("RELAXED_UNLOCK", {"race"}),
+    ("LOST_REMOTE_FREE", {"invariant"}),
+    ("RACE_AT_EXIT", HARM | {"race"}),
+    ("LOCK_ACROSS_FORK", {"deadlock"}),
+])
+def test_a_planted_race_is_found_shrunk_and_replayed(af, bug, kinds):
+    result = af.fuzz(*cells(bug), "--corpus", af.directory / "corpus", runs=100000, status=1)
+    finding = result.findings[0]
+    assert finding["kind"] in kinds and not finding["flaky"]
+    lines = operations(finding)
+    assert len([line for line in lines if not line.startswith("resume")]) <= 8
+    assert len([line for line in lines if "pause=" in line]) <= 3
+    again = af("replay", *cells(bug), *[finding["trace"]] * 5, status=1, summary=True)
+    assert [one["signature"] for one in again.findings] == [finding["signature"]] * 5
+    af("replay", *cells("NO_BUG"), finding["trace"], status=0)
+
+
+@pytest.mark.parametrize("target", [cells("NO_BUG"), ["dl-locked"]], ids=["cells", "dl-locked"])
+def test_a_correct_allocator_passes(af, target):
+    result = af.fuzz(*target, runs=4000, status=0)
+    assert result.json["targets"][0]["race_runs"] >= 500
+
+
+@pytest.mark.parametrize("lock", ["c11", "condition", "futex", "semaphore", "read-write", "spin",
+                                  "yield", "ticket", "polled"])
+def test_every_kind_of_lock_holds_in_every_schedule(af, lock):
+    calls = af.write("calls.trace", TWO_CALLS)
+    result = af("explore", *WAITS, "--schedules", calls, status=0, summary=True, env={"LOCK": lock})
+    assert "every schedule with up to 2 preemptions passes" in result.out
+    assert result.json["runs"] > 100
+
+
+def test_explore_finds_what_needs_a_preemption_only_with_one(af):
+    calls = af.write("calls.trace", "a = malloc(1)\nb = malloc(1)\n"
+                                    "free(a) thread=1\nfree(b) thread=2\n")
+    target = [*cells("LOST_REMOTE_FREE"), "--schedules", calls, "--preemptions"]
+    af("explore", *target, 0, status=0)
+    assert af("explore", *target, 1, status=1, summary=True).kinds == ["invariant"]
+    assert "two threads" in af("explore", *WAITS, "--schedules",
+                               af.write("one.trace", "a = malloc(1) thread=1\n"), status=2).err
+
+
+def test_a_race_names_both_accesses_and_can_be_suppressed(af):
+    calls = af.write("calls.trace", TWO_CALLS)
+    result = af("replay", *WAITS, calls, status=1, summary=True)
+    assert result.findings[0]["signature"] == "race:malloc:my_malloc"
+    assert "thread 2 reads used, which thread 1 wrote" in result.out
+    assert "used += block" in result.out
+    assert "only ThreadSanitizer sees" in af("repro", *WAITS, calls, "-o", "r.c", status=2).err
+    for pattern, status in ("my_malloc", 0), ("another_function", 1):
+        listed = af.write("my races.txt", f"race:{pattern}\n")
+        af("replay", *WAITS, calls, status=status, env={"TSAN_OPTIONS": f'suppressions="{listed}"'})
+
+
+def test_a_deadlock_is_a_timeline_in_the_terminal_on_the_page_and_in_a_reproducer(af):
+    target = cells("TWO_LOCK_ORDERS")
+    calls = af.write("calls.trace", TWO_CALLS + "exit_thread() thread=1\n")
+    result = af("explore", *target, "--schedules", calls, status=1, summary=True)
+    assert re.search(r"# thread \d pauses in \w+ at \S*cells.c:\d+.*\n +# +\d+: \S", result.out)
+    one, other = re.findall(r"thread (\d) waits for a mutex that thread (\d) holds", result.out)[:2]
+    assert one == other[::-1] and one != other
+    saved = result.findings[0]["trace"]
+
+    af("report", *target, saved, "-o", "page.html", status=0)
+    page = (af.directory / "page.html").read_text()
+    assert page.count("<th scope='col'>Thread ") == 2 and "<td class='stop'>waits for a mutex" in page
+
+    written = af("repro", *target, saved, "-o", "bug.c", status=0, summary=True).json
+    subprocess.run(written["build"], cwd=af.directory, check=True, capture_output=True)
+    ran = subprocess.run(written["run"], cwd=af.directory, capture_output=True, text=True)
+    assert ran.returncode == 1 and "FAIL deadlock" in ran.stderr
+
+
+def test_the_gate_tries_nearby_schedules(af):
+    target = [*cells("LOST_REMOTE_FREE"), "--corpus", "corpus"]
+    found = af.fuzz(*target, runs=100000, status=1).findings[0]
+    stored = af.directory / found["trace"]
+    text = stored.read_text()
+    for other in (af.directory / "corpus" / "queue").glob("*"):
+        other.unlink()
+    stored.write_text(re.sub(r"pause=(\d+)", lambda step: f"pause={int(step[1]) + 20}", text))
+    af("replay", *target[:2], stored, status=0)
+    af("gate", *cells("NO_BUG"), "--corpus", "corpus", status=0)
+    assert "one nearby does not" in af("gate", *target, status=1).err
+
+
+def test_afl_mutates_schedules_too(af):
+    result = af.fuzz(*cells("LOST_REMOTE_FREE"), "--engine", "afl", runs=100000, status=1)
+    assert result.kinds == ["invariant"]
+
+
+def test_calls_overlap_on_32_bits_without_the_race_build(af):
+    calls = af.write("calls.trace", TWO_CALLS)
+    result = af("explore", *WAITS, "--bits", 32, "--schedules", calls, status=1, summary=True)
+    assert result.kinds == ["overlap"] and "ThreadSanitizer needs 64 bits" in result.err
+
+
+def test_without_the_promise_no_call_pauses(af):
+    paused = af.write("paused.trace", "".join(
+        f"malloc(1) thread=1 pause={step}\nmalloc(1) thread=2\n" for step in range(1, 12)))
+    assert af("replay", *WAITS, paused, status=1, summary=True).kinds == ["overlap"]
+    result = af("replay", *WAITS[:2], "thread-safe", paused, status=0)
+    assert "does not promise concurrent" in result.err

@@ -1,0 +1,114 @@
+/* Correct, with one lock of the kind that the variable LOCK names. With any other value it has
+ * none. */
+#define _GNU_SOURCE
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sched.h>
+#include <semaphore.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <threads.h>
+#include <unistd.h>
+
+typedef enum {
+    C11,
+    CONDITION,
+    FUTEX,
+    SEMAPHORE,
+    READ_WRITE,
+    SPIN,
+    YIELD,
+    TICKET,
+    POLLED,
+    NONE
+} lock_kind;
+
+static lock_kind kind;
+static once_flag started = ONCE_FLAG_INIT;
+static mtx_t c11;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t freed = PTHREAD_COND_INITIALIZER;
+static pthread_rwlock_t read_write = PTHREAD_RWLOCK_INITIALIZER;
+static pthread_spinlock_t spin;
+static sem_t semaphore;
+static bool is_held;
+static atomic_uint word, next_ticket;
+
+static _Alignas(16) char space[1 << 14];
+static size_t used;
+
+static void start(void) {
+    static const char *const names[] = {"c11",  "condition", "futex",  "semaphore", "read-write",
+                                        "spin", "yield",     "ticket", "polled"};
+    const char *const chosen = getenv("LOCK");
+    while (kind < NONE && (chosen == NULL || strcmp(chosen, names[kind]) != 0)) {
+        kind++;
+    }
+    mtx_init(&c11, mtx_plain);
+    pthread_spin_init(&spin, 0);
+    sem_init(&semaphore, 0, 1);
+}
+
+/* Nearly all of this loop is spent with the mutex held. */
+static void poll_for_lock(void) {
+    for (bool is_mine = false; !is_mine; pthread_mutex_unlock(&mutex)) {
+        pthread_mutex_lock(&mutex);
+        is_mine = !is_held;
+        is_held = true;
+    }
+}
+
+static void lock(void) {
+    if (kind == CONDITION) {
+        for (pthread_mutex_lock(&mutex); is_held;) {
+            pthread_cond_wait(&freed, &mutex);
+        }
+        is_held = true;
+        pthread_mutex_unlock(&mutex);
+    } else if (kind == FUTEX || kind == YIELD) {
+        while (atomic_exchange(&word, 1) != 0) {
+            kind == YIELD ? sched_yield() : syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 1, NULL);
+        }
+    } else if (kind == TICKET) {
+        for (const unsigned ticket = next_ticket++; word != ticket;) {
+        }
+    } else if (kind == POLLED) {
+        poll_for_lock();
+    } else if (kind != NONE) {
+        kind == C11         ? mtx_lock(&c11)
+        : kind == SEMAPHORE ? sem_wait(&semaphore)
+        : kind == SPIN      ? pthread_spin_lock(&spin)
+                            : pthread_rwlock_wrlock(&read_write);
+    }
+}
+
+static void unlock(void) {
+    if (kind == CONDITION || kind == POLLED) {
+        pthread_mutex_lock(&mutex);
+        is_held = false;
+        pthread_cond_signal(&freed);
+        pthread_mutex_unlock(&mutex);
+    } else if (kind == FUTEX || kind == YIELD) {
+        word = 0;
+        syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, 1);
+    } else if (kind == TICKET) {
+        word++;
+    } else if (kind != NONE) {
+        kind == C11         ? mtx_unlock(&c11)
+        : kind == SEMAPHORE ? sem_post(&semaphore)
+        : kind == SPIN      ? pthread_spin_unlock(&spin)
+                            : pthread_rwlock_unlock(&read_write);
+    }
+}
+
+void *my_malloc(size_t size) {
+    call_once(&started, start);
+    lock();
+    char *const block = size < sizeof space - used ? space + used : NULL;
+    used += block != NULL ? size / 16 * 16 + 16 : 0;
+    unlock();
+    return block;
+}
