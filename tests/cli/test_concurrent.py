@@ -51,12 +51,18 @@ def test_a_correct_allocator_passes(af, target):
 
 
 @pytest.mark.parametrize("lock", ["c11", "condition", "futex", "semaphore", "read-write", "spin",
-                                  "yield", "ticket", "polled"])
+                                  "yield", "ticket", "polled", "fences"])
 def test_every_kind_of_lock_holds_in_every_schedule(af, lock):
     calls = af.write("calls.trace", TWO_CALLS)
     result = af("explore", *WAITS, "--schedules", calls, status=0, summary=True, env={"LOCK": lock})
     assert "every schedule with up to 2 preemptions passes" in result.out
     assert result.json["runs"] > 100
+
+
+def test_an_acquire_fence_with_no_release_orders_nothing(af):
+    calls = af.write("calls.trace", TWO_CALLS)
+    result = af("replay", *WAITS, calls, status=1, summary=True, env={"LOCK": "half-fenced"})
+    assert result.kinds == ["race"]
 
 
 def test_explore_finds_what_needs_a_preemption_only_with_one(af):
@@ -81,7 +87,7 @@ def test_a_race_names_both_accesses_and_can_be_suppressed(af):
         af("replay", *WAITS, calls, status=status, env={"TSAN_OPTIONS": f'suppressions="{listed}"'})
 
 
-def test_a_deadlock_is_a_timeline_in_the_terminal_on_the_page_and_in_a_reproducer(af):
+def test_a_deadlock_is_a_timeline_in_the_terminal_and_on_the_page(af):
     target = cells("TWO_LOCK_ORDERS")
     calls = af.write("calls.trace", TWO_CALLS + "exit_thread() thread=1\n")
     result = af("explore", *target, "--schedules", calls, status=1, summary=True)
@@ -92,12 +98,18 @@ def test_a_deadlock_is_a_timeline_in_the_terminal_on_the_page_and_in_a_reproduce
 
     af("report", *target, saved, "-o", "page.html", status=0)
     page = (af.directory / "page.html").read_text()
-    assert page.count("<th scope='col'>Thread ") == 2 and "<td class='stop'>waits for a mutex" in page
+    assert page.count("<th scope='col'>Thread ") == 2
+    assert "<td class='stop'>waits for a mutex" in page
 
-    written = af("repro", *target, saved, "-o", "bug.c", status=0, summary=True).json
-    subprocess.run(written["build"], cwd=af.directory, check=True, capture_output=True)
-    ran = subprocess.run(written["run"], cwd=af.directory, capture_output=True, text=True)
-    assert ran.returncode == 1 and "FAIL deadlock" in ran.stderr
+    def test_a_reproducer_follows_the_schedule_and_knows_the_calls_that_a_repair_adds(af):
+    target = cells("LOCK_ACROSS_FORK")
+    calls = af.write("calls.trace", "a = malloc(1) thread=1\nfork()\nb = malloc(1)\n")
+    [found] = af("explore", *target, "--schedules", calls, status=1, summary=True).findings
+    written = af("repro", *target, found["trace"], "-o", "bug.c", status=0, summary=True)
+    assert "FAIL deadlock" in written.out + written.err
+    repaired = [word.replace("LOCK_ACROSS_FORK", "NO_BUG") for word in written.json["build"]]
+    subprocess.run(repaired, cwd=af.directory, check=True, capture_output=True)
+    subprocess.run(written.json["run"], cwd=af.directory, check=True, capture_output=True)
 
 
 def test_the_gate_tries_nearby_schedules(af):

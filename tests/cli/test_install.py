@@ -108,7 +108,7 @@ def test_the_man_page_and_completion_have_every_command_and_option(af, prefix):
 def test_completion_offers_targets_and_leaves_values_to_bash(af, prefix):
     af.write("allocfuzz.ini", "[demo]\nsources = dense.c\n")
     af.write("dense.c", "")
-    assert complete(prefix, af.directory, "run d") == {"dl", "demo", "dense.c"}
+    assert complete(prefix, af.directory, "run d") == {"dl", "dl-locked", "demo", "dense.c"}
     assert complete(prefix, af.directory, "run --corpus d") == set()
 
 

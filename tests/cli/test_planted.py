@@ -60,8 +60,8 @@ def reproducer_status(af, made):
 def test_the_representatives_have_every_kind():
     table = (ROOT / "fuzz/common/protocol/verdict.c").read_text()
     names = re.findall(r'\[FINDING_\w+\] = "(.*)"', table)
-    # A mismatch takes two allocators: test_diff.py has those.
-    kinds = set(names) - {"none", "mismatch"}
+    # A mismatch takes two allocators: test_diff.py has those, and test_concurrent.py the last two.
+    kinds = set(names) - {"none", "mismatch", "race", "deadlock"}
     assert {stored_signature(bug).split(":")[0] for bug in REPRESENTATIVES} == kinds
 
 

@@ -88,3 +88,8 @@ def test_a_leak_does_not_hide_behind_a_reservation(af, flags, said):
     result = replay(af, SOURCES / "reserve.c", "--promise", "recovers-capacity", "--cflags", flags,
                     text="a = malloc(2^22) repeat=4\n", status=0 if said is None else 1)
     assert said is None or said in result.out
+
+
+def test_a_container_that_grows_during_a_free_is_not_refused(af):
+    calls = af.write("calls.trace", "a = malloc(1)\nfree(a) os=fail\n")
+    af("replay", TESTS / "planted" / "bases" / "recycler.cc", calls, status=0)

@@ -23,6 +23,8 @@ typedef enum {
     YIELD,
     TICKET,
     POLLED,
+    FENCES,
+    HALF_FENCED, /* wrong: it does not release */
     NONE
 } lock_kind;
 
@@ -41,8 +43,9 @@ static _Alignas(16) char space[1 << 14];
 static size_t used;
 
 static void start(void) {
-    static const char *const names[] = {"c11",  "condition", "futex",  "semaphore", "read-write",
-                                        "spin", "yield",     "ticket", "polled"};
+    static const char *const names[] = {"c11",        "condition", "futex",      "semaphore",
+                                        "read-write", "spin",      "yield",      "ticket",
+                                        "polled",     "fences",    "half-fenced"};
     const char *const chosen = getenv("LOCK");
     while (kind < NONE && (chosen == NULL || strcmp(chosen, names[kind]) != 0)) {
         kind++;
@@ -75,6 +78,10 @@ static void lock(void) {
     } else if (kind == TICKET) {
         for (const unsigned ticket = next_ticket++; word != ticket;) {
         }
+    } else if (kind == FENCES || kind == HALF_FENCED) {
+        while (atomic_exchange_explicit(&word, 1, memory_order_relaxed) != 0) {
+        }
+        atomic_thread_fence(memory_order_acquire);
     } else if (kind == POLLED) {
         poll_for_lock();
     } else if (kind != NONE) {
@@ -96,6 +103,11 @@ static void unlock(void) {
         syscall(SYS_futex, &word, FUTEX_WAKE_PRIVATE, 1);
     } else if (kind == TICKET) {
         word++;
+    } else if (kind == FENCES || kind == HALF_FENCED) {
+        if (kind == FENCES) {
+            atomic_thread_fence(memory_order_release);
+        }
+        atomic_store_explicit(&word, 0, memory_order_relaxed);
     } else if (kind != NONE) {
         kind == C11         ? mtx_unlock(&c11)
         : kind == SEMAPHORE ? sem_post(&semaphore)

@@ -132,11 +132,12 @@ const char *redirection_of(const char *symbol, const symbol_table *target, bool 
     if (same(symbol, "mem_sbrk") && narrow_mem_sbrk) {
         return "allocfuzz_mem_sbrk_int";
     }
-    const bool is_step = starts_with(symbol, "__sanitizer_cov_load") ||
-                         starts_with(symbol, "__sanitizer_cov_store") ||
-                         (starts_with(symbol, "__tsan_atomic") &&
-                          (strstr(symbol, "_fetch_") != NULL || ends_with(symbol, "_exchange") ||
-                           ends_with(symbol, "_exchange_val")));
+    const bool is_step =
+        starts_with(symbol, "__sanitizer_cov_load") ||
+        starts_with(symbol, "__sanitizer_cov_store") ||
+        (starts_with(symbol, "__tsan_atomic") &&
+         (strstr(symbol, "_fetch_") != NULL || ends_with(symbol, "_exchange") ||
+          ends_with(symbol, "_exchange_val") || ends_with(symbol, "_thread_fence")));
     if (is_step || (starts_with(symbol, "__asan_") && ends_with(symbol, "_noabort"))) {
         return format("allocfuzz_%s", symbol + 2);
     }

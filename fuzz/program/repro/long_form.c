@@ -158,6 +158,22 @@ static void avoid_name(const char *symbol, const char *code, byte_list *out) {
     }
 }
 
+/* The repair of a race is often a first lock, and the scheduler must know of that too. */
+static string_list called_now_or_once_repaired(const repro_plan *plan) {
+    static const char *const repairs[] = {
+        "pthread_mutex_lock",  "pthread_mutex_trylock", "pthread_mutex_unlock", "pthread_spin_lock",
+        "pthread_spin_unlock", "pthread_once",          "pthread_atfork"};
+    const symbol_table *const target = &plan->found.symbols;
+    string_list called = {0};
+    strings_add(&called, target->imports.items, target->imports.count);
+    for (size_t i = 0; i < COUNT_OF(repairs) && spec_is_concurrent(plan->judge->spec); i++) {
+        if (!strings_contain(&called, repairs[i]) && symbols_find(target, repairs[i]) == NULL) {
+            LIST_PUSH(&called, repairs[i]);
+        }
+    }
+    return called;
+}
+
 static void connect_names(const repro_plan *plan, const char *code, byte_list *before,
                           byte_list *after) {
     const symbol_table *const target = &plan->found.symbols;
@@ -170,9 +186,9 @@ static void connect_names(const repro_plan *plan, const char *code, byte_list *b
                              "#define REPLACE(symbol, function) extern __typeof__(function) "
                              "replaced_##symbol __asm__(#symbol) \\\n"
                              "    __attribute__((alias(#function), visibility(\"hidden\")))\n");
-    string_list renamed = repro_renamed_symbols(plan);
-    for (size_t i = 0; i < target->imports.count; i++) {
-        const char *const symbol = target->imports.items[i];
+    string_list renamed = repro_renamed_symbols(plan), called = called_now_or_once_repaired(plan);
+    for (size_t i = 0; i < called.count; i++) {
+        const char *const symbol = called.items[i];
         const char *const replacement =
             strings_contain(&renamed, symbol) ? NULL : replacement_for(plan, symbol);
         if (replacement != NULL && (plan->recipe.sanitized || !is_the_sanitizers(symbol))) {
@@ -182,6 +198,7 @@ static void connect_names(const repro_plan *plan, const char *code, byte_list *b
         }
     }
     LIST_RELEASE(&renamed);
+    LIST_RELEASE(&called);
     string_list operators = has_cxx_sources(plan->judge->spec)
                                 ? operator_replacements(plan->judge->spec->bits)
                                 : (string_list){0};

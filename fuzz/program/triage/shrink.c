@@ -128,6 +128,28 @@ static void remove_blocks(shrinker *self) {
     }
 }
 
+/* A block that is resized may as well begin with its second size. Merely dropping its first call
+ * would leave realloc(NULL), which may be waived. */
+static void skip_first_sizes(shrinker *self) {
+    for (size_t at = self->best.ops.count; at-- > 0 && !shrinker_is_late(self);) {
+        const trace_op *const ops = self->best.ops.items;
+        size_t next = at + 1;
+        while (next < self->best.ops.count && !mentions(&ops[next], ops[at].slot)) {
+            next++;
+        }
+        if (trace_op_assigns(&ops[at]) && next < self->best.ops.count &&
+            ops[next].kind == OP_REALLOC && ops[next].source == ops[at].slot) {
+            trace_op *const resized = &shrinker_begin(self)->ops.items[next];
+            resized->size = trace_op_bytes(resized);
+            resized->kind = OP_MALLOC;
+            resized->via = 0;
+            trace_normalise_op(resized);
+            trace_remove(&self->candidate, at, 1);
+            shrinker_offer(self);
+        }
+    }
+}
+
 /* Blocks that only take up room can often be one block. */
 static void merge_neighbours(shrinker *self) {
     for (size_t at = self->best.ops.count; at-- > 1 && !shrinker_is_late(self);) {
@@ -234,6 +256,7 @@ static void settle(shrinker *self) {
         simplify_heap(self);
         simplify_ops(self);
         if (self->improvements == before && self->best.ops.count <= 4 * FEW_LINES) {
+            skip_first_sizes(self);
             merge_neighbours(self);
             find_cause(self);
         }

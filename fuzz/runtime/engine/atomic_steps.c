@@ -15,18 +15,21 @@ typedef any_result any_atomic(long a, long b, long c, long d, long e, long f, lo
                                      long h) {                                               \
         STEP_TAKE(a, true);                                                                  \
         return __tsan_##name(a, b, c, d, e, f, g, h);                                        \
-    }
-#define DEFINE_ATOMIC_STEPS(bits)                                                                \
-    DEFINE_ATOMIC_STEP(atomic##bits##_exchange)                                                  \
-    DEFINE_ATOMIC_STEP(atomic##bits##_fetch_add)                                                 \
-    DEFINE_ATOMIC_STEP(atomic##bits##_fetch_sub) DEFINE_ATOMIC_STEP(atomic##bits##_fetch_and)    \
-        DEFINE_ATOMIC_STEP(atomic##bits##_fetch_or) DEFINE_ATOMIC_STEP(atomic##bits##_fetch_xor) \
-            DEFINE_ATOMIC_STEP(atomic##bits##_fetch_nand)                                        \
-                DEFINE_ATOMIC_STEP(atomic##bits##_compare_exchange_val)
+    }                                                                                        \
+    any_atomic allocfuzz_tsan_##name
+#define DEFINE_AT_ALL_WIDTHS(operation)       \
+    DEFINE_ATOMIC_STEP(atomic8_##operation);  \
+    DEFINE_ATOMIC_STEP(atomic16_##operation); \
+    DEFINE_ATOMIC_STEP(atomic32_##operation); \
+    DEFINE_ATOMIC_STEP(atomic64_##operation); \
+    DEFINE_ATOMIC_STEP(atomic128_##operation)
 
-DEFINE_ATOMIC_STEPS(8)
-DEFINE_ATOMIC_STEPS(16)
-DEFINE_ATOMIC_STEPS(32)
-DEFINE_ATOMIC_STEPS(64)
-DEFINE_ATOMIC_STEPS(128)
+DEFINE_AT_ALL_WIDTHS(exchange);
+DEFINE_AT_ALL_WIDTHS(fetch_add);
+DEFINE_AT_ALL_WIDTHS(fetch_sub);
+DEFINE_AT_ALL_WIDTHS(fetch_and);
+DEFINE_AT_ALL_WIDTHS(fetch_or);
+DEFINE_AT_ALL_WIDTHS(fetch_xor);
+DEFINE_AT_ALL_WIDTHS(fetch_nand);
+DEFINE_AT_ALL_WIDTHS(compare_exchange_val);
 #endif

@@ -21,6 +21,11 @@ void *allocfuzz_new_aligned_or_null(size_t size, size_t alignment) {
 }
 
 void *allocfuzz_new_aligned(size_t size, size_t alignment) {
+    /* A free has no way to fail, so the containers that it keeps its books in are not refused. */
+    thread_state *const thread = scheduler_caller();
+    if (thread != NULL && thread->call.op.kind == OP_FREE) {
+        thread->call.os.spares_malloc = true;
+    }
     void *const block = allocfuzz_new_aligned_or_null(size, alignment);
     if (block == NULL) {
         throw_bad_alloc();

@@ -1,13 +1,14 @@
 #include "fuzz/runtime/run/races.h"
 
 #include "fuzz/runtime/run/describe.h"
+#include "fuzz/runtime/run/host_thread.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/trap.h"
 
 #include <stdio.h>
 #include <string.h>
 
-enum { BLOCK_TOKENS = 4096, MOST_NOTED_BYTES = 4096, DEEPEST_STACK = 32 };
+enum { BLOCK_TOKENS = 4096, MOST_NOTED_BYTES = 4096, DEEPEST_STACK = 32, FENCED_STEPS = 64 };
 
 #define OPTIONAL __attribute__((weak))
 void __tsan_acquire(const void *token) OPTIONAL;
@@ -55,6 +56,34 @@ void race_note_range(uintptr_t start, size_t size, bool writing, void *place) {
     if (race_detector_present) {
         (writing ? __tsan_write_range_pc
                  : __tsan_read_range_pc)(start, (size_t)min_of(size, MOST_NOTED_BYTES), place);
+    }
+}
+
+static struct {
+    uintptr_t touched[FENCED_STEPS];
+    unsigned steps;
+    bool has_released;
+} fences[THREAD_LIMIT];
+
+void race_begin_call(unsigned thread) {
+    fences[thread].steps = 0;
+    fences[thread].has_released = false;
+}
+
+void race_note_step(unsigned thread, uintptr_t address, bool writing) {
+    fences[thread].touched[fences[thread].steps++ % FENCED_STEPS] = address;
+    if (writing && fences[thread].has_released) {
+        race_release((const void *)address);
+    }
+}
+
+void allocfuzz_tsan_atomic_thread_fence(int order) {
+    const unsigned thread = this_thread.number;
+    fences[thread].has_released |= order >= __ATOMIC_RELEASE;
+    if (order != __ATOMIC_RELAXED && order != __ATOMIC_RELEASE) {
+        for (unsigned i = 0; i < min_of(fences[thread].steps, FENCED_STEPS); i++) {
+            race_acquire((const void *)fences[thread].touched[i]);
+        }
     }
 }
 

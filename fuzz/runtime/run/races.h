@@ -22,6 +22,12 @@ const void *race_token_of(uint64_t call);
 /* For an access that the harness makes on the allocator's behalf, at `place` in its code. */
 void race_note_range(uintptr_t start, size_t size, bool writing, void *place);
 
+/* The sanitizer ignores fences, and would take what they order for a race. So an acquire fence
+ * acquires what the call has lately touched, and after a release fence each store releases. */
+void race_begin_call(unsigned thread);
+void race_note_step(unsigned thread, uintptr_t address, bool writing);
+void allocfuzz_tsan_atomic_thread_fence(int order);
+
 static inline uint64_t race_place(uintptr_t place) {
     return race_detector_present ? place + PLACE_IN_RACE_BUILD : place;
 }

@@ -263,14 +263,14 @@ void scheduler_tell(const thread_state *thread, switch_kind kind) {
     if (kind <= SWITCH_WAITS) {
         trap_backtrace(frames);
     }
-    run_event event = {
-        EVENT_SWITCH,
-        (uint16_t)kind,
-        (uint32_t)(thread->op != NULL ? thread->op - run->program->ops.items : UINT32_MAX),
-        frames[0],
-        thread->steps.taken - thread->steps.at_turn,
-        run->result->verdict.op_index,
-        {.thread = thread->number}};
+    run_event event = {EVENT_SWITCH,
+                       (uint16_t)kind,
+                       thread->op != NULL ? (uint32_t)(thread->op - run->program->ops.items)
+                                          : UINT32_MAX,
+                       frames[0],
+                       thread->steps.taken - thread->steps.at_turn,
+                       run->result->verdict.op_index,
+                       {.thread = thread->number}};
     snprintf(event.label, sizeof event.label, "%s", kind == SWITCH_WAITS ? thread->wait.what : "");
     run_tell(run, &event);
 }

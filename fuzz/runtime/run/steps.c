@@ -3,6 +3,7 @@
 #include "fuzz/runtime/os/shadow.h"
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/image.h"
+#include "fuzz/runtime/run/races.h"
 #include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/trap.h"
 
@@ -19,6 +20,7 @@ void steps_begin(thread_state *thread) {
     steps->taken = steps->at_turn = steps->stale = 0;
     steps->pause_at = thread->run->probing ? 0 : thread->op->pause;
     steps->remembers = false;
+    race_begin_call(thread->number);
     raw_memset(steps->recent, 0, sizeof steps->recent);
 }
 
@@ -135,5 +137,8 @@ void step_take(uintptr_t address, bool writing, const void *place) {
         if (writing) {
             disturb_the_paused(run, address);
         }
+    }
+    if (race_detector_present) {
+        race_note_step(thread->number, address, writing);
     }
 }

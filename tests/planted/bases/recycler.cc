@@ -1,4 +1,4 @@
-/* C++ over operator new, which no reset can undo: it keeps freed blocks by size, for reuse. */
+/* C++ over operator new: it keeps freed blocks by size, for reuse. */
 #include <cstddef>
 #include <map>
 #include <new>
