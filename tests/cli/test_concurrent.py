@@ -101,7 +101,8 @@ def test_a_deadlock_is_a_timeline_in_the_terminal_and_on_the_page(af):
     assert page.count("<th scope='col'>Thread ") == 2
     assert "<td class='stop'>waits for a mutex" in page
 
-    def test_a_reproducer_follows_the_schedule_and_knows_the_calls_that_a_repair_adds(af):
+
+def test_a_reproducer_follows_the_schedule_and_knows_the_calls_that_a_repair_adds(af):
     target = cells("LOCK_ACROSS_FORK")
     calls = af.write("calls.trace", "a = malloc(1) thread=1\nfork()\nb = malloc(1)\n")
     [found] = af("explore", *target, "--schedules", calls, status=1, summary=True).findings

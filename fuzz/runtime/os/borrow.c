@@ -38,7 +38,6 @@ void *allocfuzz_aligned_alloc(size_t alignment, size_t size) {
 }
 
 void *os_borrow_by_new(size_t alignment, size_t size) {
-
     return borrow(alignment, size, TRAIT_FROM_NEW);
 }
 
