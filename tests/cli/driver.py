@@ -14,6 +14,12 @@ TESTS = ROOT / "tests"
 # One cache for all the tests, apart from the user's.
 ENVIRONMENT = {**os.environ, "ALLOCFUZZ_CACHE": str(BUILD / "test-cache"), "GITHUB_ACTIONS": ""}
 STUCK_SECONDS = 300
+ALL = os.environ.get("ALLOCFUZZ_TEST_ALL") == "1"
+
+
+def first(count, cases):
+    """The cases that CI has time for. ALLOCFUZZ_TEST_ALL=1 gives the rest too."""
+    return cases if ALL else cases[:count]
 
 
 @dataclass

@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from driver import TESTS
+from driver import TESTS, first
 
 CELLS = TESTS / "concurrent" / "cells.c"
 WAITS = [TESTS / "concurrent" / "waits.c", "--promise", "concurrent"]
@@ -22,16 +22,16 @@ def operations(finding):
     return [line for line in lines if "(" in line and not line.startswith("#")]
 
 
-@pytest.mark.parametrize("bug, kinds", [
-    ("MISSING_LOCK", HARM | {"race"}),
+@pytest.mark.parametrize("bug, kinds", first(3, [
     ("ABA", HARM),
-    ("CHECK_THEN_ACT", HARM | {"race"}),
-    ("TWO_LOCK_ORDERS", {"deadlock"}),
     ("RELAXED_UNLOCK", {"race"}),
-    ("LOST_REMOTE_FREE", {"invariant"}),
+    ("CHECK_THEN_ACT", HARM | {"race"}),
+    ("MISSING_LOCK", HARM | {"race"}),
     ("RACE_AT_EXIT", HARM | {"race"}),
+    ("TWO_LOCK_ORDERS", {"deadlock"}),
+    ("LOST_REMOTE_FREE", {"invariant"}),
     ("LOCK_ACROSS_FORK", {"deadlock"}),
-])
+]))
 def test_a_planted_race_is_found_shrunk_and_replayed(af, bug, kinds):
     result = af.fuzz(*cells(bug), "--corpus", af.directory / "corpus", runs=100000, status=1)
     finding = result.findings[0]
@@ -51,7 +51,7 @@ def test_a_correct_allocator_passes(af, target):
 
 
 @pytest.mark.parametrize("lock", ["c11", "condition", "futex", "semaphore", "read-write", "spin",
-                                  "yield", "ticket", "polled", "fences"])
+                                  "yield", "ticket", "polled", "queue", "fences"])
 def test_every_kind_of_lock_holds_in_every_schedule(af, lock):
     calls = af.write("calls.trace", TWO_CALLS)
     result = af("explore", *WAITS, "--schedules", calls, status=0, summary=True, env={"LOCK": lock})

@@ -1,17 +1,16 @@
 """Ctrl-C and SIGKILL. ALLOCFUZZ_TEST_ALL=1 kills at 50 moments in place of 4."""
 
 import json
-import os
 import random
 import signal
 import time
 
 import pytest
-from driver import STUCK_SECONDS
+from driver import ALL, STUCK_SECONDS
 from processes import marked, queued, started, wait_until
 from toy import MISALIGNS_48, toy
 
-KILLS = 50 if os.environ.get("ALLOCFUZZ_TEST_ALL") == "1" else 4
+KILLS = 50 if ALL else 4
 
 
 def crashes(corpus):

@@ -4,14 +4,14 @@ The stored traces cover every check, and fuzzing one bug of each kind and some t
 reach. With ALLOCFUZZ_TEST_ALL=1, both cover every bug.
 """
 
-import os
+
 import re
 import subprocess
 from pathlib import Path
 
 import planted
 import pytest
-from driver import ROOT, Allocfuzz
+from driver import ALL, ROOT, Allocfuzz
 
 BUGS = planted.bugs()
 REPRESENTATIVES = [planted.bug(name) for name in (
@@ -21,7 +21,7 @@ REPRESENTATIVES = [planted.bug(name) for name in (
     "regions-refused-realloc-credits", "slabs-retire-middle", "spans-lazy-discard",
     "tags-realloc-slides", "tags-usable-short", "v7-first-fit", "v7-rover",
 )]
-ALL = os.environ.get("ALLOCFUZZ_TEST_ALL") == "1"
+
 FUZZED = BUGS if ALL else REPRESENTATIVES
 MOST_RUNS = 500000
 

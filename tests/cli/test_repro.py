@@ -125,8 +125,8 @@ def test_a_pause_in_gdb_is_no_hang(af):
 
 def test_no_two_files_of_the_support_code_share_a_variable_by_its_name():
     """In one file, two static variables of one name and type would silently be one."""
-    sources = [*ROOT.glob("fuzz/runtime/os/*.c"), *ROOT.glob("fuzz/runtime/run/*.c"),
-               *ROOT.glob("fuzz/runtime/standalone/*.c"), *ROOT.glob("fuzz/common/trace/*.c")]
+    directories = "runtime/os", "runtime/libc", "runtime/run", "runtime/standalone", "common/trace"
+    sources = [source for name in directories for source in ROOT.glob(f"fuzz/{name}/*.c")]
     names = [name for source in sources
              for line in re.findall(r"^(?:static [^=\n]*|\} .*);", source.read_text(), re.MULTILINE)
              for name in re.findall(r"(\w+)(?:\[[^]]*\])?[,;]", line)]

@@ -2,7 +2,7 @@
 
 import planted
 import pytest
-from driver import ROOT
+from driver import ALL, ROOT
 
 EXAMPLES = ROOT / "docs" / "examples"
 BASES = planted.PLANTED / "bases"
@@ -35,11 +35,13 @@ def replay(af, *target, text=THREE_BLOCKS, status):
     return af("replay", *target, af.write("input.trace", text), status=status, summary=True)
 
 
-@pytest.mark.parametrize("source", sorted([*EXAMPLES.iterdir(), *BASES.iterdir()]),
-                         ids=lambda source: source.name)
+CORRECT = sorted({*EXAMPLES.iterdir(), *BASES.iterdir()} - {EXAMPLES / "my_malloc.c"})
+
+
+@pytest.mark.parametrize("source", CORRECT, ids=lambda source: source.name)
 def test_a_correct_allocator_passes(af, source):
     flags, said = SHAPES[source.name]
-    runs = 1000
+    runs = 1000 if source.suffix == ".c" or ALL else 200
     result = af.fuzz(source, *flags, runs=runs, status=0)
     assert result.json["runs"] >= runs
     assert result.json["operations"] > 10 * runs

@@ -23,6 +23,7 @@ typedef enum {
     YIELD,
     TICKET,
     POLLED,
+    QUEUE,
     FENCES,
     HALF_FENCED, /* wrong: it does not release */
     NONE
@@ -43,9 +44,9 @@ static _Alignas(16) char space[1 << 14];
 static size_t used;
 
 static void start(void) {
-    static const char *const names[] = {"c11",        "condition", "futex",      "semaphore",
-                                        "read-write", "spin",      "yield",      "ticket",
-                                        "polled",     "fences",    "half-fenced"};
+    static const char *const names[] = {"c11",        "condition", "futex",  "semaphore",
+                                        "read-write", "spin",      "yield",  "ticket",
+                                        "polled",     "queue",     "fences", "half-fenced"};
     const char *const chosen = getenv("LOCK");
     while (kind < NONE && (chosen == NULL || strcmp(chosen, names[kind]) != 0)) {
         kind++;
@@ -61,6 +62,30 @@ static void poll_for_lock(void) {
         pthread_mutex_lock(&mutex);
         is_mine = !is_held;
         is_held = true;
+    }
+}
+
+/* Each waiter spins on its own stack, and so does a holder whose successor has yet to link up. */
+typedef struct waiter {
+    _Atomic(struct waiter *) next;
+    atomic_bool has_turn;
+} waiter;
+
+static _Atomic(waiter *) last_waiter;
+
+static void join_queue(waiter *self) {
+    waiter *const before = atomic_exchange(&last_waiter, self);
+    if (before != NULL) {
+        for (before->next = self; !self->has_turn;) {
+        }
+    }
+}
+
+static void leave_queue(waiter *self) {
+    if (!atomic_compare_exchange_strong(&last_waiter, &(waiter *){self}, NULL)) {
+        while (self->next == NULL) {
+        }
+        self->next->has_turn = true;
     }
 }
 
@@ -118,9 +143,10 @@ static void unlock(void) {
 
 void *my_malloc(size_t size) {
     call_once(&started, start);
-    lock();
+    waiter self = {0};
+    kind == QUEUE ? join_queue(&self) : lock();
     char *const block = size < sizeof space - used ? space + used : NULL;
     used += block != NULL ? size / 16 * 16 + 16 : 0;
-    unlock();
+    kind == QUEUE ? leave_queue(&self) : unlock();
     return block;
 }

@@ -280,6 +280,7 @@ char *repro_long_form(const repro_plan *plan) {
     connect_names(plan, code, &out, &replacements);
     if (plan->recipe.sanitized) {
         bytes_append_text(&out,
+                          "#pragma clang optimize off\n" /* which would take seconds */
                           "#pragma clang diagnostic ignored \"-Wignored-attributes\"\n"
                           "#pragma clang attribute push(__attribute__((no_sanitize(\"address\", "
                           "\"undefined\", \"coverage\"))), apply_to = function)\n");

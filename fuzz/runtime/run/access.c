@@ -41,9 +41,9 @@ static void check_not_foreign(run_state *run, uintptr_t address, size_t size, bo
     }
     const bool inside = model_within(bad, 1, object.start, object.start + object.size);
     run_fail(run, FINDING_SANITIZER, "access",
-             "it %s %s bytes at offset %td of the %s object %s%s%zu bytes%s", verb(writing),
-             describe_size(size), (ptrdiff_t)(address - object.start), object.kind, object.name,
-             object.name[0] != '\0' ? ", which has " : "of ", object.size,
+             "it %s %s byte%s at offset %td of the %s object %s%s%zu bytes%s", verb(writing),
+             describe_size(size), size == 1 ? "" : "s", (ptrdiff_t)(address - object.start),
+             object.kind, object.name, object.name[0] != '\0' ? ", which has " : "of ", object.size,
              inside ? " and is no longer live" : "");
 }
 

@@ -97,6 +97,7 @@ typedef struct {
     uint32_t at_turn; /* `taken` when its latest call began or went on */
     uint32_t stale;   /* in a row, that read what the same instruction has read before */
     uint32_t yields_at;
+    uint32_t on_stack; /* accesses to its own stack since the latest step */
     bool remembers;
     uint32_t seen[REMEMBERED_STEPS];
     uintptr_t recent[RECENT_STEPS];

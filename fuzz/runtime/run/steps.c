@@ -11,13 +11,14 @@ enum {
     /* A thread that only reads what it has read before is spinning, and gives way. */
     SPINNING_STEPS = 32,
     LONGEST_TURN = 1 << 15, /* for a spin that also counts */
+    LONGEST_ON_STACK = 2048,
     STEPS_OF_IDLING = 256,
     STUCK_STEPS = 1 << 19,
 };
 
 void steps_begin(thread_state *thread) {
     thread_steps *const steps = &thread->steps;
-    steps->taken = steps->at_turn = steps->stale = 0;
+    steps->taken = steps->at_turn = steps->stale = steps->on_stack = 0;
     steps->pause_at = thread->run->probing ? 0 : thread->op->pause;
     steps->remembers = false;
     race_begin_call(thread->number);
@@ -114,6 +115,18 @@ static void notice_spinning(thread_state *thread, uintptr_t address, const void 
     }
 }
 
+static bool may_be_waiting(const run_state *run) {
+    return run->is_overlapping || run->has_forked || run->thread_count > TRACE_THREAD_LIMIT;
+}
+
+/* In a queue lock, each waiter spins on a node of its own, which is often on its stack. */
+static void notice_spinning_on_stack(thread_state *thread) {
+    if (may_be_waiting(thread->run) && ++thread->steps.on_stack % LONGEST_ON_STACK == 0) {
+        add_stale_steps(thread, STEPS_OF_IDLING);
+        scheduler_wait(thread, (thread_wait){NULL, WAITS_BY_SPINNING, thread->run->clock_ns + 1});
+    }
+}
+
 void step_take(uintptr_t address, bool writing, const void *place) {
     run_state *const run = trap_run_in_target();
     if (run == NULL || !run->is_concurrent) {
@@ -121,18 +134,23 @@ void step_take(uintptr_t address, bool writing, const void *place) {
     }
     thread_state *const thread = run->running;
     const uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
-    if (thread->is_checking || address - frame < thread->stack_base - frame) {
+    if (thread->is_checking) {
+        return;
+    }
+    if (address - frame < thread->stack_base - frame) {
+        notice_spinning_on_stack(thread);
         return;
     }
     if (run->must_stop) {
         trap_escape(run); /* a sanitizer has reported, and the call may be waiting for another */
     }
     thread_steps *const steps = &thread->steps;
+    steps->on_stack = 0;
     steps->recent[++steps->taken % RECENT_STEPS] = address;
     if (steps->taken == steps->pause_at) {
         pause_before(thread, place);
     }
-    if (run->is_overlapping || run->has_forked || run->thread_count > TRACE_THREAD_LIMIT) {
+    if (may_be_waiting(run)) {
         notice_spinning(thread, address, place);
         if (writing) {
             disturb_the_paused(run, address);
