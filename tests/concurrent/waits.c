@@ -143,7 +143,7 @@ static void unlock(void) {
 
 void *my_malloc(size_t size) {
     call_once(&started, start);
-    waiter self = {0};
+    waiter self = {NULL, false};
     kind == QUEUE ? join_queue(&self) : lock();
     char *const block = size < sizeof space - used ? space + used : NULL;
     used += block != NULL ? size / 16 * 16 + 16 : 0;
