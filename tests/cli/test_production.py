@@ -93,3 +93,17 @@ def test_a_leak_does_not_hide_behind_a_reservation(af, flags, said):
 def test_a_container_that_grows_during_a_free_is_not_refused(af):
     calls = af.write("calls.trace", "a = malloc(1)\nfree(a) os=fail\n")
     af("replay", TESTS / "planted" / "bases" / "recycler.cc", calls, status=0)
+
+
+def test_a_huge_first_call_does_not_cost_the_reservation_of_start_up(af):
+    source = af.write("table.c", """#include <stdlib.h>
+#include <sys/mman.h>
+void *my_malloc(size_t size) {
+    if (mmap(NULL, 1UL << 38, PROT_WRITE, MAP_PRIVATE | MAP_ANON | MAP_NORESERVE, -1, 0) ==
+        MAP_FAILED) abort();
+    return size == 1 ? malloc(1) : NULL;
+}
+""")
+    for size in "SIZE_MAX", "2^35":
+        replay(af, source, text=f"a = malloc({size})\nb = malloc(1)\n", status=0)
+    replay(af, source, text="a = malloc(1) os=fail\n", status=1)

@@ -159,7 +159,11 @@ void *allocfuzz_mmap64(void *address, size_t size, int protection, int flags, in
     const bool releases =
         (flags & MAP_FIXED) && pages.asked == PROT_NONE && pages_are_own(pages.start, size);
     os_current->releases += releases;
-    if (!releases && !os_admit(protection & PROT_WRITE ? size : 0)) {
+    /* A huge first call is no reason to refuse the reservation that an allocator starts up with. */
+    const uint64_t wanted = os_current->wanted;
+    const bool starts_up = (flags & MAP_NORESERVE) && !os_now.has_granted_pages && wanted != 0 &&
+                           (size < wanted || size - wanted > wanted / 8);
+    if (!releases && !os_admit((protection & PROT_WRITE) && !starts_up ? size : 0)) {
         return MAP_FAILED;
     }
     if ((pages.traits & TRAIT_HUGE) && !os_now.system.huge_pages) {

@@ -29,6 +29,7 @@ typedef struct {
 typedef struct {
     os_event event;
     uint64_t allowance; /* bytes that may still be granted */
+    uint64_t wanted;    /* by the call, if the allowance is the machine's and not the trace's */
     bool first_is_free; /* the first request is granted whatever the allowance */
     bool spares_malloc; /* no block has come from libc's malloc, so it may be an adapter's own */
     bool break_moved;   /* the gap that `event` asks for is behind us */

@@ -104,6 +104,7 @@ static os_call os_terms(const run_state *run, const call_state *call) {
         .allowance = own                                              ? OPERATION_ALLOWANCE
                      : call->bytes > left && !run->blocks.are_offsets ? left
                                                                       : UINT64_MAX,
+        .wanted = run->program->heap.memory == 0 && !own ? call->bytes : 0,
         .first_is_free = own,
         .spares_malloc = !run->blocks_are_borrowed,
         /* A gap can strand memory under it for good, which a repeated trace would show as a leak.
