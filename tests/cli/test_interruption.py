@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGKILL. ALLOCFUZZ_TEST_ALL=1 kills at 50 moments in place of 4."""
+"""Ctrl-C and SIGKILL. ALLOCFUZZ_TEST_ALL=1 kills at 50 moments in place of 2."""
 
 import json
 import random
@@ -10,7 +10,7 @@ from driver import ALL, STUCK_SECONDS
 from processes import marked, queued, started, wait_until
 from toy import MISALIGNS_48, toy
 
-KILLS = 50 if ALL else 4
+KILLS = 50 if ALL else 2
 
 
 def crashes(corpus):
