@@ -17,11 +17,6 @@ STUCK_SECONDS = 300
 ALL = os.environ.get("ALLOCFUZZ_TEST_ALL") == "1"
 
 
-def first(count, cases):
-    """The cases that CI has time for. ALLOCFUZZ_TEST_ALL=1 gives the rest too."""
-    return cases if ALL else cases[:count]
-
-
 @dataclass
 class Result:
     status: int

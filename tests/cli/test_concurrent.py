@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from driver import TESTS, first
+from driver import TESTS
 
 CELLS = TESTS / "concurrent" / "cells.c"
 WAITS = [TESTS / "concurrent" / "waits.c", "--promise", "concurrent"]
@@ -22,7 +22,7 @@ def operations(finding):
     return [line for line in lines if "(" in line and not line.startswith("#")]
 
 
-@pytest.mark.parametrize("bug, kinds", first(3, [
+@pytest.mark.parametrize("bug, kinds", [
     ("ABA", HARM),
     ("RELAXED_UNLOCK", {"race"}),
     ("CHECK_THEN_ACT", HARM | {"race"}),
@@ -31,7 +31,7 @@ def operations(finding):
     ("TWO_LOCK_ORDERS", {"deadlock"}),
     ("LOST_REMOTE_FREE", {"invariant"}),
     ("LOCK_ACROSS_FORK", {"deadlock"}),
-]))
+])
 def test_a_planted_race_is_found_shrunk_and_replayed(af, bug, kinds):
     result = af.fuzz(*cells(bug), "--corpus", af.directory / "corpus", runs=100000, status=1)
     finding = result.findings[0]

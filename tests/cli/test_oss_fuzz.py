@@ -6,7 +6,7 @@ import subprocess
 import zipfile
 
 import pytest
-from driver import ENVIRONMENT, PROGRAM, ROOT, STUCK_SECONDS, first
+from driver import ENVIRONMENT, PROGRAM, ROOT, STUCK_SECONDS
 from small_heap import BROKEN, SOURCE
 from toy import toy
 
@@ -57,7 +57,7 @@ def test_a_users_project(af, sanitizer):
     assert found.returncode != 0 and "allocfuzz: overlap" in found.stderr, found.stderr
 
 
-@pytest.mark.parametrize("sanitizer", first(1, list(SANITIZERS)))
+@pytest.mark.parametrize("sanitizer", SANITIZERS)
 def test_this_project(af, sanitizer):
     for name in (".clusterfuzzlite", "scripts"):
         (af.directory / name).symlink_to(ROOT / name)

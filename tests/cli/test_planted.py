@@ -1,7 +1,7 @@
 """Every check fires: each planted bug is reported, and its allocator passes without it.
 
-The stored traces cover every check, and fuzzing one bug of each kind and some that are hard to
-reach. With ALLOCFUZZ_TEST_ALL=1, both cover every bug.
+The stored traces cover every check, and fuzzing a sample of the kinds of finding.
+With ALLOCFUZZ_TEST_ALL=1, both cover every bug.
 """
 
 
