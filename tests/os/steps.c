@@ -283,6 +283,18 @@ static bool kernel_splits(const char *start, long size) {
     return splits;
 }
 
+/* Whether Linux has parted two locked pages that are alike. It unlocks by its own mappings. */
+static bool kernel_splits_locked(const twins *self) {
+    bool splits = false;
+    for (long at = PAGE; at < (long)WINDOW_PAGES * PAGE && !splits; at += PAGE) {
+        const grant *const below = grants_at((uintptr_t)(self->window[SIMULATED] + at - 1));
+        const grant *const above = grants_at((uintptr_t)(self->window[SIMULATED] + at));
+        splits = below != NULL && above != NULL && (below->traits & above->traits & TRAIT_LOCKED) &&
+                 below->asked == above->asked && kernel_splits(self->window[REAL] + at - 1, 2);
+    }
+    return splits;
+}
+
 static void step_mremap(twins *self) {
     static const long choices[] = {0,
                                    0,
@@ -304,8 +316,8 @@ static void step_mremap(twins *self) {
     const bool is_whole = is_all_mapped(self, from, old_size != 0 ? old_size : 1);
     const bool is_split = kernel_splits(self->window[REAL] + from, old_size);
     const bool is_hemmed_in = is_all_mapped(self, from + (long)round_up((uintptr_t)size, PAGE), 1);
-    const grant *const source = grants_at((uintptr_t)self->window[SIMULATED] + (uintptr_t)from);
-    const bool is_locked = source != NULL && (source->traits & TRAIT_LOCKED);
+    const bool is_unlocking = flags & LINUX_MREMAP_DONTUNMAP;
+    const bool were_locks_split = is_unlocking && kernel_splits_locked(self);
     bool may_be_zero = false;
     for (long at = 0; at < old_size; at += PAGE) {
         may_be_zero = may_be_zero || self->may_be_zero[(from + at) / PAGE];
@@ -327,8 +339,7 @@ static void step_mremap(twins *self) {
         self->has_parted = is_fixed && got[REAL].error != EINVAL; /* the goal may be unmapped */
         return;
     }
-    /* Linux then unlocks all of the mapping that they were in, wherever it has put its ends. */
-    self->has_parted = is_locked && (flags & LINUX_MREMAP_DONTUNMAP);
+    self->has_parted = were_locks_split;
     require(stays[SIMULATED] == stays[REAL], "only one side moves it");
     if (is_fixed || stays[REAL]) {
         require(!is_fixed || got[SIMULATED].value == (long)self->window[SIMULATED] + to,

@@ -10,14 +10,34 @@ typedef struct {
 } remapping;
 
 /* Linux keeps pages in one mapping only if they are alike in all but their guards. */
+static bool are_alike(const grant *a, const grant *b) {
+    return a->asked == b->asked && ((a->traits ^ b->traits) & ~TRAIT_GUARDED) == 0;
+}
+
 static bool is_one_mapping(uintptr_t start, size_t size) {
     const grant first = *grants_at(start);
     FOR_EACH_PIECE(piece, start, start + size) {
-        if (piece.asked != first.asked || ((piece.traits ^ first.traits) & ~TRAIT_GUARDED)) {
+        if (!are_alike(&piece, &first)) {
             return false;
         }
     }
     return true;
+}
+
+/* MREMAP_DONTUNMAP unlocks all of each mapping that it takes pages from, and not those alone. */
+static void unlock_mapping_at(uintptr_t address) {
+    const grant first = *grants_at(address);
+    address_range whole = {first.start, first.end};
+    for (const grant *below; (below = grants_at(whole.start - 1)) && are_alike(below, &first);) {
+        whole.start = below->start;
+    }
+    for (const grant *above; (above = grants_at(whole.end)) && are_alike(above, &first);) {
+        whole.end = above->end;
+    }
+    FOR_EACH_PIECE(piece, whole.start, whole.end) {
+        piece.traits &= ~TRAIT_LOCKED;
+        grants_change(&piece);
+    }
 }
 
 /* The pages that it gains, if it stays. */
@@ -94,7 +114,7 @@ static bool move_piece(const remapping *asked, grant piece, size_t gained) {
     if (stays) {
         pages_close(&readable);
         grants_remove(piece.start, piece.end);
-        piece.traits &= ~(TRAIT_GUARDED | TRAIT_LOCKED);
+        piece.traits &= ~TRAIT_GUARDED;
         return mapping_put("mremap", piece);
     }
     return true;
@@ -127,6 +147,11 @@ static void *move_mapping(const remapping *asked) {
     }
     if (kept != 0 && !(asked->flags & LINUX_MREMAP_DONTUNMAP)) {
         os_take_back("mremap", asked->from, asked->from + asked->old_size);
+    }
+    FOR_EACH_PIECE(piece, asked->from, asked->flags & LINUX_MREMAP_DONTUNMAP ? end : 0) {
+        if (piece.traits & TRAIT_LOCKED) {
+            unlock_mapping_at(piece.start);
+        }
     }
     return (void *)asked->to;
 }
