@@ -11,9 +11,15 @@ from typing import Mapping, Sequence
 from .common import BENCH, PROGRAM, ROOT, Json, Unable, Words, execute
 
 COMPILE = ["clang", "-O2", "-D_GNU_SOURCE", "-I", str(ROOT), "-I", str(ROOT / "fuzz" / "include")]
-SANITIZE = "-fsanitize=fuzzer,address"
-# Tracing comparisons costs time that allocfuzz does not spend, so a ceiling cannot have it.
-CEILING = ["-DCEILING", "-fno-sanitize-coverage=trace-cmp"]
+LINK = ["clang", "-fsanitize=fuzzer,address,undefined", "-fuse-ld=lld", "-no-pie",
+        "-Wl,-z,nostart-stop-gc"]
+# The baseline's allocator and walker are built as fuzz/program/build/toolchain.c builds ours.
+SUBJECT = ["-w", "-fno-pic", "-fno-strict-aliasing", "-fno-finite-loops", "-idirafter",
+           str(ROOT / "fuzz" / "include" / "allocfuzz"), "-include", str(BENCH / "subject.h")]
+INSTRUMENTED = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined",
+                "-fno-sanitize=null,nonnull-attribute,vptr,function",
+                "-fsanitize-coverage=inline-8bit-counters,pc-table"]
+ADAPTERS = ROOT / "fuzz" / "adapters"
 BASELINE_INPUT_BYTES = 512
 TALLY = struct.Struct("7Q")  # tests/bench/tally.h
 
@@ -32,18 +38,26 @@ class Outcome:
 def bundled_sources(name: str, directory: Path | None = None) -> list[Path]:
     return [*sorted((directory or ROOT / "allocator" / name).glob("*.c")),
             *sorted((ROOT / "reference").glob(f"{name}_*.c")),
-            ROOT / "fuzz" / "targets" / f"{name}.c"]
+            ADAPTERS / f"{name}.c"]
+
+
+def is_instrumented(source: Path) -> bool:
+    """Of a bundled target, only the allocator is: not its walker, models or adapter."""
+    is_walker = source.name.startswith("walk") and (source.parent / "walk.c").exists()
+    return not is_walker and source.parent not in (ROOT / "reference", ADAPTERS)
 
 
 class Baseline:
-    """Builds tests/bench/baseline.c around any adapter."""
+    """Builds tests/bench/baseline.c around any adapter. Tracing comparisons helps it to find bugs
+    and costs it speed, so it is left out where only speed is measured."""
 
-    def __init__(self, directory: Path, ceiling: bool = False) -> None:
+    def __init__(self, directory: Path, ceiling: bool = False, searches: bool = True) -> None:
         directory.mkdir(parents=True, exist_ok=True)
         self.directory = directory
-        self.flags = [*COMPILE, SANITIZE, *(CEILING if ceiling else [])]
+        self.checks = [*INSTRUMENTED, *(["-fsanitize-coverage=trace-cmp"] if searches else [])]
         self.objects: dict[tuple[Path, tuple[str, ...]], Path] = {}
-        execute([*self.flags, "-c", BENCH / "baseline.c", BENCH / "baseline_memory.c"], directory)
+        execute([*COMPILE, *(["-DCEILING"] if ceiling else []), "-c", BENCH / "baseline.c",
+                 BENCH / "baseline_memory.c"], directory)
 
     def build(self, sources: Sequence[Path], name: str, changed: Sequence[Path] = (),
               cflags: Sequence[str] = ()) -> Path:
@@ -54,12 +68,10 @@ class Baseline:
             fresh = index < len(changed)
             output = self.directory / (f"changed{index}.o" if fresh else f"{len(self.objects)}.o")
             if fresh or key not in self.objects:
-                execute([*self.flags, "-w", "-fno-strict-aliasing", "-fno-finite-loops", *cflags,
-                         "-idirafter", ROOT / "fuzz" / "include" / "allocfuzz", "-include",
-                         BENCH / "subject.h", "-c", source, "-o", output], self.directory)
+                execute([*COMPILE, *SUBJECT, *(self.checks if is_instrumented(source) else []),
+                         *cflags, "-c", source, "-o", output], self.directory)
             objects.append(output if fresh else self.objects.setdefault(key, output))
-        execute(["clang", SANITIZE, "-fuse-ld=lld", "-Wl,-z,nostart-stop-gc", "baseline.o",
-                 "baseline_memory.o", *objects, "-o", name], self.directory)
+        execute([*LINK, "baseline.o", "baseline_memory.o", *objects, "-o", name], self.directory)
         return self.directory / name
 
 

@@ -98,7 +98,8 @@ def measure_speed(options: Namespace, directory: Path) -> list[Json]:
 samples the rest. On the same operations its leak check is off, because that repeats a trace, and
 every figure includes the time that the engine takes to read each input of 128 operations."""
     allocfuzz = Allocfuzz(directory)
-    baseline, ceiling = Baseline(directory / "baseline"), Baseline(directory / "ceiling", True)
+    baseline = Baseline(directory / "baseline", searches=False)
+    ceiling = Baseline(directory / "ceiling", ceiling=True, searches=False)
     adapter = [path.resolve() for path in options.adapter]
     subjects: list[tuple[str, Sequence[object], list[Path]]] = [
         ("dl", ["dl"], bundled_sources("dl")), (adapter[0].name, adapter, adapter)]

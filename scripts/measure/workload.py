@@ -10,6 +10,7 @@ SLOTS = range(1, 32)
 INPUT_COUNT, INPUT_OPS = 64, 128
 # The leak check repeats a trace, which would give allocfuzz other calls than the rest.
 TRACE_START = b"\x89alf\x00\n\x01" + bytes([1 << 5, 1 << 5])  # version 1, `heap ignore=leak`
+BASELINE_START = bytes(4)  # configuration 0, which is what that trace has
 
 SIZES: dict[str, Callable[[random.Random], int]] = {
     "uniform": lambda dice: dice.randint(1, 0xffff),
@@ -42,7 +43,7 @@ def make_inputs(seed: int, sizes: str) -> list[list[Op]]:
 
 
 def for_baseline(ops: Sequence[Op]) -> bytes:
-    return b"".join(struct.pack("<BBH", *op) for op in ops)
+    return BASELINE_START + b"".join(struct.pack("<BBH", *op) for op in ops)
 
 
 def for_allocfuzz(ops: Sequence[Op]) -> bytes:

@@ -1,9 +1,10 @@
-/* The loop that allocator authors write: libFuzzer, AddressSanitizer, a fixed arena, 16-bit sizes,
- * a fill byte for each block and the allocator's own check after each operation, all instrumented.
- * To be fair to it, it makes every kind of call, fills with memset, and checks alignment, calloc's
+/* The best loop that an allocator's author would write: libFuzzer, AddressSanitizer, a fixed arena,
+ * 16-bit sizes, a fill byte for each block, and the allocator's own check after each operation. It
+ * makes every kind of call, fills with memset, verifies with memcmp, and checks alignment, calloc's
  * zeros and the usable size too. With CEILING defined it makes the same calls and checks nothing.
  *
- * An operation is four bytes: the kind with five spare bits above it, the slot, and the size. */
+ * An input begins with four bytes of the allocator's configuration. An operation is four bytes: the
+ * kind with five spare bits above it, the slot, and the size. */
 #include "tests/bench/baseline_memory.h"
 #include "tests/bench/tally.h"
 
@@ -40,9 +41,8 @@ static void require(bool holds, const char *problem) {
 }
 
 static void verify(const uint8_t *bytes, size_t size, uint8_t fill) {
-    for (size_t i = 0; CHECKED && i < size; i++) {
-        require(bytes[i] == fill, "a block has the wrong contents");
-    }
+    require(!CHECKED || size == 0 || (bytes[0] == fill && memcmp(bytes, bytes + 1, size - 1) == 0),
+            "a block has the wrong contents");
 }
 
 static void ignore_block(void *visitor, const allocfuzz_block *listed) {
@@ -169,14 +169,15 @@ static void run_op(block *slots, const uint8_t *op) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     counts = tally_begin_run();
-    const allocfuzz_env env = baseline_reset();
+    allocfuzz_env env = baseline_reset();
+    memcpy(&env.config, data, size < sizeof env.config ? size : sizeof env.config);
     heap = target->open != NULL ? target->open(&env) : NULL;
     if (target->open != NULL && heap == NULL) {
         return 0;
     }
     block slots[SLOT_COUNT] = {{0}};
     next_fill = 0;
-    for (size_t at = 0; at + OP_BYTES <= size; at += OP_BYTES) {
+    for (size_t at = sizeof env.config; at + OP_BYTES <= size; at += OP_BYTES) {
         run_op(slots, data + at);
     }
     for (size_t i = 0; i < SLOT_COUNT; i++) {

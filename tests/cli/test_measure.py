@@ -97,7 +97,7 @@ def test_a_malformed_label_is_refused(af):
 def test_both_encodings_hold_the_same_operations(af):
     ops = [workload.Op(workload.CALLOC, 1, 300), workload.Op(workload.REALLOC, 1, 40001),
            workload.Op(workload.FREE, 1, 0)]
-    assert workload.for_baseline(ops).hex(" ", 4) == "03012c01 0201419c 01010000"
+    assert workload.for_baseline(ops).hex(" ", 4) == "00000000 03012c01 0201419c 01010000"
     assert af("show", af.write("input", workload.for_allocfuzz(ops))).out.splitlines()[1:] == [
         "heap ignore=leak", "a = calloc(1, 300)", "a = realloc(a, 40001)", "free(a)"]
 
