@@ -9,7 +9,7 @@
     USE_PACKAGES=(clang libclang-rt-dev llvm lld binutils cmake ninja-build pkg-config libc6-dev
         "${LIBRARY_PACKAGES[@]}")
     # What only some targets and engines need.
-    TOOL_PACKAGES=(afl++ gcc g++)
+    TOOL_PACKAGES=(afl++ gcc g++ gdb)
     # Debian's 32-bit support cannot be installed beside a cross compiler, which must not be lost.
     if [ "$(uname -m)" = x86_64 ] && ! compgen -G '/usr/lib/gcc-cross/*' >/dev/null; then
         TOOL_PACKAGES+=(gcc-multilib g++-multilib qemu-user)
@@ -18,7 +18,7 @@
     # None may bring a daemon or a timer, even through a dependency. That rules out openssh-server,
     # man-db, parallel (sysstat) and chromium (dbus and systemd).
     TEST_PACKAGES=("${USE_PACKAGES[@]}" "${TOOL_PACKAGES[@]}" libcmocka-dev python3-pytest
-        python3-pytest-xdist patch git perl valgrind gdb libc-devtools libjemalloc2 libmimalloc2.0
+        python3-pytest-xdist patch git perl valgrind libc-devtools libjemalloc2 libmimalloc2.0
         libtcmalloc-minimal4 libtbbmalloc2 chromium-headless-shell dpkg-dev file groff-base zip)
     LINT_PACKAGES=(clang-format clang-tidy shellcheck flake8 mypy)
 }

@@ -1,6 +1,6 @@
-"""Every check fires: each planted bug is reported, and its allocator passes without it.
+"""Each planted bug is reported, and its allocator passes without it.
 
-The stored traces cover every check, and fuzzing a sample of the kinds of finding.
+Every bug's stored trace is replayed, and a sample of the kinds of finding is fuzzed.
 With ALLOCFUZZ_TEST_ALL=1, both cover every bug.
 """
 

@@ -18,9 +18,10 @@ enum {
     HABIT_MAPS = 1 << 2,
     HABIT_IGNORES_CONFIG = 1 << 3,
     HABIT_USES_NEW = 1 << 4,
-    HABIT_HAS_STEPS = 1 << 5,   /* it calls the harness before each access */
-    HABIT_MAY_OVERLAP = 1 << 6, /* the build has heard of the promise */
-    HABIT_BYPASSES_OS = 1 << 7, /* it has a way to get memory that is not simulated */
+    HABIT_HAS_STEPS = 1 << 5,      /* it calls the harness before each access */
+    HABIT_MAY_OVERLAP = 1 << 6,    /* the build has heard of the promise */
+    HABIT_BYPASSES_OS = 1 << 7,    /* it has a way to get memory that is not simulated */
+    HABIT_RUNS_UNCHECKED = 1 << 8, /* some of its code was built without the sanitizer */
 };
 
 /* What the user's options narrow, beyond what the adapter says. Zero narrows nothing. */

@@ -114,6 +114,9 @@ typedef struct {
     /* Leaves out the checks that repeat the trace or measure the heap, which cost more than most
      * traces do. Never set for a stored input. */
     uint64_t skips_leak_checks;
+    /* Leaves out verifying the bytes of a block that only unchecked code could have changed. Never
+     * set for a stored input either. */
+    uint64_t trusts_poison;
     /* While a binding is tried: which of an array of adapters, and the trial_members to do without.
      */
     uint64_t candidate, hidden_members;
@@ -135,8 +138,8 @@ static inline run_options run_options_for_fuzzing(void) {
         .hang_ms = 1000, .give_up_ms = 500, .memory_bytes = 160 * MIB, .walk_credit = 1 << 15};
 }
 
-/* While fuzzing, one new trace in so many pays for the leak checks. */
-enum { LEAK_CHECK_ODDS = 8 };
+/* While fuzzing, one new trace in so many pays for the leak checks and for verifying every byte. */
+enum { THOROUGH_ODDS = 8 };
 
 typedef struct {
     uint64_t calls;     /* made and checked; the leak checks' own are not counted */

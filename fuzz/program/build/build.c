@@ -148,6 +148,7 @@ static void ensure_combined(const job *self) {
     for (size_t side = 0; side_of(self, side) != NULL; side++) {
         combine_side(self, side, &facts);
         facts.habits |= spec_names_libraries(side_of(self, side)) ? HABIT_BYPASSES_OS : 0;
+        facts.habits |= spec_has_unchecked_code(side_of(self, side)) ? HABIT_RUNS_UNCHECKED : 0;
     }
     cache_store(assemble_facts(&facts, target_bits(self->spec, self->style)),
                 product(self, 0, "facts.o"));

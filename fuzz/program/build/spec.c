@@ -331,3 +331,12 @@ bool spec_names_libraries(const target_spec *spec) {
     LIST_RELEASE(&flags);
     return found;
 }
+
+bool spec_has_unchecked_code(const target_spec *spec) {
+    bool found = spec->library != NULL || spec_names_libraries(spec);
+    for (size_t i = 0; i < spec->sources.count; i++) {
+        const char *const source = spec->sources.items[i];
+        found = found || !(ends_with(source, ".c") || is_cxx_file(source));
+    }
+    return found;
+}

@@ -92,6 +92,8 @@ bool project_file_load(spec_list *specs);
 
 /* Whether its flags let the linker find what no source has. */
 bool spec_names_libraries(const target_spec *spec);
+/* Libraries, objects or assembly, whose accesses no sanitizer sees. */
+bool spec_has_unchecked_code(const target_spec *spec);
 
 /* The directory under allocator/ that a bundled target is built from. */
 const char *spec_bundled_allocator(const target_spec *spec);

@@ -17,7 +17,8 @@ const option target_options[] = {
     {"promise", "LIST",
      "with no adapter: errno, thread-safe, recovers-capacity,\n"
      "                           returns-memory, reuses-freed, keeps-alignment,\n"
-     "                           never-reads-blocks, aligns-break, concurrent"},
+     "                           never-reads-blocks, aligns-break, frees-null,\n"
+     "                           concurrent"},
     {"assume", "LIST",
      "leave out what the allocator rules out: os-never-refuses,\n"
      "                           no-null-free, no-null-realloc, no-zero-size, lifo,\n"

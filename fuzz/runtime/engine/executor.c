@@ -1,6 +1,7 @@
 #include "fuzz/runtime/engine/executor.h"
 
 #include "fuzz/runtime/engine/sandbox_server.h"
+#include "fuzz/runtime/run/image.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -97,6 +98,12 @@ void executor_run(const trace *program, const run_options *options, const run_ho
     if (result->verdict.kind != FINDING_NONE && hooks->on_failure != NULL) {
         hooks->on_failure(&result->verdict, program);
     }
+}
+
+void executor_choose_checks(run_options *options, uint64_t ordinal) {
+    options->skips_leak_checks = ordinal % THOROUGH_ODDS != 0;
+    options->trusts_poison =
+        options->skips_leak_checks && !(image_build_facts()->habits & HABIT_RUNS_UNCHECKED);
 }
 
 const trace *executor_history(void) {

@@ -15,4 +15,7 @@ void executor_run(const trace *program, const run_options *options, const run_ho
 /* All that the latest run depended on: its trace, after those of its batch if it was in one. */
 const trace *executor_history(void);
 
+/* For the fuzzer's new trace of this ordinal, from 1. With 0 it leaves every check in. */
+void executor_choose_checks(run_options *options, uint64_t ordinal);
+
 #endif

@@ -143,7 +143,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         static run_result result;
         static unsigned mutants;
         run_options options = run_options_for_fuzzing();
-        options.skips_leak_checks = is_mutant && ++mutants % LEAK_CHECK_ODDS != 0;
+        executor_choose_checks(&options, is_mutant ? ++mutants : 0);
         is_mutant = false;
         hooks.on_failure = explain_and_abort;
         executor_run(&program, &options, &hooks, false, &result);

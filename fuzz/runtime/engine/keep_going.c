@@ -66,7 +66,7 @@ static void run_once(control_file *shared, trace *program, const run_hooks *hook
                      run_result *result) {
     run_options options = shared->options;
     options.waived = is_ordinary_run(shared) || race_detector_present ? EXTREME_ALL : 0;
-    options.skips_leak_checks = shared->counts.runs % LEAK_CHECK_ODDS != 0;
+    executor_choose_checks(&options, shared->counts.runs);
     const bool has_hung = shared->has_hung;
     if (has_hung) {
         drop_likely_hangs(program, shared->counts.runs % 4096 == 0);

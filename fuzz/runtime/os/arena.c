@@ -23,7 +23,9 @@ static bool open_arena(uintptr_t from, uintptr_t start, uintptr_t end) {
     if (space.arena_start <= start || space.is_cached) {
         space_poison(from, start);
         space_poison(end, end + GUARD_BYTES);
-        space_protect(start, end, READ_WRITE);
+        /* That took in the granules which the two ends share with their guards. */
+        space_protect(start, (uintptr_t)min_of(round_up(start, SHADOW_GRANULE), end), READ_WRITE);
+        space_protect((uintptr_t)max_of(start, end - SHADOW_GRANULE), end, READ_WRITE);
     }
     os_set_guard(2 * arena_count, end, GUARD_BYTES);
     next_free = end + space.page;

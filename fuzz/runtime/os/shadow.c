@@ -45,10 +45,17 @@ void shadow_allow(uintptr_t start, uintptr_t end) {
     }
 }
 
+/* Whether the granules that the range touches are all wholly accessible, as most are. */
+static bool is_clear(uintptr_t start, uintptr_t end) {
+    const unsigned char *const first = shadow_of(start);
+    return *first == 0 && raw_memcmp(first, first + 1, (size_t)(shadow_of(end - 1) - first)) == 0;
+}
+
 uintptr_t shadow_first_poisoned(uintptr_t start, uintptr_t end, bool foreign_only) {
     typedef uint64_t __attribute__((may_alias)) shadow_word;
     const uintptr_t word_span = sizeof(shadow_word) * SHADOW_GRANULE;
-    if (!shadow_present || start == end) {
+    /* A wild range may run into the gap that has no shadow, so only a short one is read at once. */
+    if (!shadow_present || start == end || (end - start <= 64 * KIB && is_clear(start, end))) {
         return end;
     }
     for (uintptr_t at = round_down(start, SHADOW_GRANULE); at < end;) {

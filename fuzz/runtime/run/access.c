@@ -89,7 +89,12 @@ static void judge_access(uintptr_t address, size_t size, bool writing) {
                      block_at(&run->blocks, id)->address - address < size);
          id = block_at(&run->blocks, id)->next) {
         const model_block *const block = block_at(&run->blocks, id);
-        if (block->size != 0 && run->blocks.info[id].poisoned) {
+        const bool is_only_watched = run->options.trusts_poison && size <= SCANNED_BYTES &&
+                                     block->size > 2 * GUARDED_END_BYTES &&
+                                     model_within(address, size, block->address + GUARDED_END_BYTES,
+                                                  block->address + block->size - GUARDED_END_BYTES);
+        run->blocks.info[id].was_reached = true;
+        if (block->size != 0 && run->blocks.info[id].poisoned && !is_only_watched) {
             run_mark(run, address, size, id);
             run_fail(run, writing ? FINDING_CONTENTS_CHANGED : FINDING_SANITIZER,
                      writing ? "" : "reads-live-block", "it %s %s, but %s is live at %s",

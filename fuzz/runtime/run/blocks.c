@@ -5,9 +5,6 @@
 #include "fuzz/runtime/os/space.h"
 #include "fuzz/runtime/run/image.h"
 
-/* Stray accesses land near the ends of a block, so the middle of a large one is left out. */
-enum { POISONED_END_BYTES = 16 << 10 };
-
 static void set_shadow(uintptr_t start, size_t size, int value) {
     if (value != 0 && size > CACHED_PAGE) { /* a smaller one has been filled whole */
         space_touch(start, size);
@@ -18,13 +15,24 @@ static void set_shadow(uintptr_t start, size_t size, int value) {
 static void set_poison(block_table *table, model_id id, int value) {
     const uintptr_t start = table->live.blocks[id].address;
     const uintptr_t end = start + table->live.blocks[id].size;
-    if (end - start <= 2 * POISONED_END_BYTES) {
+    if (end - start <= 2 * table->poisoned_end_bytes) {
         set_shadow(start, end - start, value);
     } else {
-        set_shadow(start, POISONED_END_BYTES, value);
-        set_shadow(end - POISONED_END_BYTES, POISONED_END_BYTES, value);
+        set_shadow(start, table->poisoned_end_bytes, value);
+        set_shadow(end - table->poisoned_end_bytes, table->poisoned_end_bytes, value);
     }
     table->info[id].poisoned = value != 0;
+}
+
+bool blocks_have_kept_poison(const block_table *table, model_id id) {
+    const model_block *const block = block_at(table, id);
+    const size_t guarded = (size_t)min_of(block->size / 2, table->poisoned_end_bytes);
+    bool has_kept = table->info[id].poisoned && !table->info[id].was_reached;
+    for (size_t depth = SHADOW_GRANULE; depth < guarded && has_kept; depth += CACHED_PAGE) {
+        has_kept = *shadow_of(block->address + depth) == SHADOW_POISON &&
+                   *shadow_of(block->address + block->size - 1 - depth) == SHADOW_POISON;
+    }
+    return has_kept;
 }
 
 void blocks_reset(block_table *table) {
@@ -33,6 +41,7 @@ void blocks_reset(block_table *table) {
             set_poison(table, id, 0);
         }
     }
+
     table->live = (model){.blocks = table->live.blocks};
     table->oldest = table->newest = table->ids_used = table->unused = 0;
     table->live_bytes = table->peak_bytes = table->peak_count = table->maybe_kept.count = 0;
@@ -66,6 +75,7 @@ void blocks_adopt(block_table *table, model_id id) {
     info->is_live = true;
     *(table->newest != 0 ? &table->info[table->newest].newer : &table->oldest) = id;
     table->newest = id;
+    table->changes.adopted++;
 
     table->live_bytes += info->requested;
     table->peak_bytes = max_of(table->peak_bytes, table->live_bytes);
@@ -82,6 +92,8 @@ void blocks_adopt(block_table *table, model_id id) {
 void blocks_surrender(block_table *table, model_id id) {
     block_info *const info = &table->info[id];
     info->is_live = false;
+    table->changes.surrendered++;
+    table->changes.last_surrendered = table->live.blocks[id].address;
     *(info->older != 0 ? &table->info[info->older].newer : &table->oldest) = info->newer;
     *(info->newer != 0 ? &table->info[info->newer].older : &table->newest) = info->older;
     table->live_bytes -= info->requested;

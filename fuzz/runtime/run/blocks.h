@@ -6,6 +6,10 @@
 #include "fuzz/common/trace/trace.h"
 #include "reference/model.h"
 
+/* Stray accesses land near the ends of a block, so the middle of a large one is not guarded. A run
+ * that trusts poison lays it deeper, but only to learn whether anything has been there. */
+enum { GUARDED_END_BYTES = 16 << 10, WATCHED_END_BYTES = 32 << 10 };
+
 /* What the runner knows of a live block beyond the model's address and size. */
 typedef struct {
     size_t requested;
@@ -20,12 +24,20 @@ typedef struct {
     uint8_t heap;
     bool was_reallocated;
     bool poisoned;
+    bool was_reached; /* by an access that is watched, but not guarded against */
     bool is_live;     /* and not in the hands of a call */
     bool is_unfilled; /* it has neither a pattern nor poison */
 } block_info;
 
+/* Running counts, from which a walk can tell what has changed since the one before. */
+typedef struct {
+    uint64_t adopted, surrendered;
+    uintptr_t last_surrendered;
+} block_changes;
+
 typedef struct {
     model live;
+    block_changes changes;
     block_info *info; /* parallel to live.blocks */
     size_t live_capacity, info_capacity;
     model_id oldest, newest, ids_used, unused;
@@ -34,6 +46,7 @@ typedef struct {
         size_t count;
         uint64_t bytes;
     } in_heap[TRACE_HEAP_LIMIT];
+    size_t poisoned_end_bytes;
     bool are_offsets; /* so there is no memory to fill or poison */
     size_t peak_count;
     /* Blocks given to a realloc to size 0 that returned NULL. C lets it have kept them. */
@@ -51,6 +64,9 @@ static inline bool block_is_newest_of_its_heap(const block_table *table, model_i
     }
     return newer == 0;
 }
+
+/* The allocator lifts the poison from whole pages when it changes their protection. */
+bool blocks_have_kept_poison(const block_table *table, model_id id);
 
 void blocks_reset(block_table *table);
 model_id blocks_new_id(block_table *table);

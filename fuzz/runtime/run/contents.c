@@ -21,6 +21,8 @@ enum {
      * those are. */
     DIRTIED_BYTES = 64 << 10,
     MOST_DIRTIED_BYTES = 64 << 20,
+    /* Poison is coarse, and a write that begins before a block is checked only where it begins. */
+    EDGE_BYTES = 64,
 };
 
 static unsigned char table[2 * PERIOD];
@@ -94,7 +96,8 @@ void contents_dirty(uintptr_t address, size_t size) {
         return;
     }
     if (size <= DIRTIED_BYTES || !is_private_memory(address, size)) {
-        bulk_set(address, OS_DIRT, (size_t)min_of(size, MOST_DIRTIED_BYTES));
+        bulk_set(address + WHOLE_BYTES, OS_DIRT,
+                 (size_t)min_of(size - TAIL_BYTES, MOST_DIRTIED_BYTES) - WHOLE_BYTES);
         return;
     }
     bulk_visit_present((address_range){address, address + size}, dirty_part, NULL);
@@ -114,17 +117,40 @@ static size_t first_difference(uintptr_t address, span at, const unsigned char *
     return at.offset + same;
 }
 
-size_t contents_first_changed(uintptr_t address, size_t size, size_t limit, uint32_t pattern) {
-    if (limit <= PERIOD) {
-        return first_difference(address, (span){0, limit}, pattern_at(pattern, 0));
-    }
+/* Of the filled bytes from `from`, which is a multiple of PERIOD below WHOLE_BYTES, to `limit`. */
+static size_t first_changed_from(uintptr_t address, size_t size, size_t from, size_t limit,
+                                 uint32_t pattern) {
     size_t changed = SIZE_MAX;
-    for (span at = {0}; changed == SIZE_MAX && (at = next_span(at, size, WHOLE_BYTES)).size != 0 &&
-                        at.offset < limit;) {
+    for (span at = {from, 0}; changed == SIZE_MAX &&
+                              (at = next_span(at, size, WHOLE_BYTES)).size != 0 &&
+                              at.offset < limit;) {
         const span kept = {at.offset, (size_t)min_of(at.size, limit - at.offset)};
         changed = first_difference(address, kept, pattern_at(pattern, at.offset));
     }
     return changed;
+}
+
+size_t contents_first_changed(uintptr_t address, size_t size, size_t limit, uint32_t pattern) {
+    return limit <= PERIOD ? first_difference(address, (span){0, limit}, pattern_at(pattern, 0))
+                           : first_changed_from(address, size, 0, limit, pattern);
+}
+
+static bool is_unchanged(uintptr_t address, span at, uint32_t pattern) {
+    return first_difference(address, at, pattern_at(pattern, at.offset)) == SIZE_MAX;
+}
+
+/* Checked code cannot write to poison unseen, so that leaves the bytes with little or none. */
+static bool is_proved_unchanged(const run_state *run, model_id id) {
+    const uintptr_t address = block_at(&run->blocks, id)->address;
+    const size_t size = block_at(&run->blocks, id)->size;
+    const uint32_t pattern = run->blocks.info[id].pattern;
+    return run->options.trusts_poison && size > 8 * EDGE_BYTES &&
+           blocks_have_kept_poison(&run->blocks, id) &&
+           is_unchanged(address, (span){0, EDGE_BYTES}, pattern) &&
+           is_unchanged(address, (span){size - EDGE_BYTES, EDGE_BYTES}, pattern) &&
+           (size <= 2 * WATCHED_END_BYTES ||
+            first_changed_from(address, size, (WATCHED_END_BYTES - EDGE_BYTES) / PERIOD * PERIOD,
+                               size - WATCHED_END_BYTES + EDGE_BYTES, pattern) == SIZE_MAX);
 }
 
 static span end_of(size_t kept) {
@@ -167,7 +193,9 @@ size_t contents_first_nonzero(uintptr_t address, size_t size) {
     const address_range block = {address, address + size};
     uintptr_t found = UINTPTR_MAX;
     settle_dirt(block);
-    if (size > WHOLE_BYTES && is_private_memory(address, size)) {
+    /* Asking the kernel which pages are present costs as much as reading a few. */
+    if (size > (space_caches(address) ? WHOLE_BYTES : DIRTIED_BYTES) &&
+        is_private_memory(address, size)) {
         bulk_visit_present(block, find_nonzero, &found);
     } else {
         space_touch(address, (size_t)min_of(size, WHOLE_BYTES));
@@ -183,7 +211,7 @@ size_t contents_first_nonzero(uintptr_t address, size_t size) {
 }
 
 void contents_verify(run_state *run, model_id id) {
-    if (run->blocks.info[id].is_unfilled) {
+    if (run->blocks.info[id].is_unfilled || is_proved_unchanged(run, id)) {
         return;
     }
     const model_block *const block = block_at(&run->blocks, id);

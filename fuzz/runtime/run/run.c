@@ -93,6 +93,7 @@ void run_trace(run_state *run, const allocfuzz_adapter *adapter, const trace *pr
     adapter_waive(&run->adapter, options->waived);
     run->program = program;
     run->options = *options;
+
     run->hooks = *hooks;
     run->result = result;
     run->foreign_memory =

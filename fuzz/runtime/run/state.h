@@ -49,7 +49,9 @@ typedef struct {
 
     /* Its two latest walks. */
     block_listing latest, earlier;
-    uint64_t walked_after; /* the call after which `latest` was listed */
+    uint64_t walked_after;    /* the call after which `latest` was listed */
+    block_changes checked_at; /* the counts at that time */
+    bool was_exact;           /* no block could be in it that the trace has given up */
     bool was_walked, was_refused;
 } heap_state;
 

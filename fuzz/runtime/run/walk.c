@@ -1,6 +1,7 @@
 #include "fuzz/runtime/run/walk.h"
 
 #include "fuzz/runtime/run/contents.h"
+#include "fuzz/runtime/run/cross_check.h"
 #include "fuzz/runtime/run/describe.h"
 #include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/statistics.h"
@@ -18,85 +19,26 @@ void walk_reset(heap_state *heap) {
     LIST_RESERVE(&heap->earlier, 1);
 }
 
+static void collect(void *visitor, const allocfuzz_block *block);
+
+/* Apart, so that the usual call of `collect` saves no registers. */
+__attribute__((noinline, cold)) static void grow_and_collect(block_listing *heap,
+                                                             const allocfuzz_block *block) {
+    LIST_RESERVE(heap, heap->count + 1);
+    collect(heap, block);
+}
+
 static void collect(void *visitor, const allocfuzz_block *block) {
     block_listing *const heap = visitor;
-    LIST_RESERVE(heap, heap->count + 1);
+    if (heap->count == heap->capacity) {
+        grow_and_collect(heap, block);
+        return;
+    }
     /* Member by member: a wide load of what the walker has only just stored stalls the processor.
      */
     const volatile allocfuzz_block *const from = block;
     heap->items[heap->count++] =
         (allocfuzz_block){from->address, from->size, from->state, from->index, from->label};
-}
-
-static bool may_have_been_kept(const run_state *run, uintptr_t address) {
-    for (size_t i = run->blocks.maybe_kept.count; i-- > 0;) {
-        if (run->blocks.maybe_kept.items[i] == address) {
-            return true;
-        }
-    }
-    return false;
-}
-
-static _Noreturn void fail_cross_check(run_state *run, const allocfuzz_block *listed, model_id id) {
-    const char *const range = describe_range(run, (uintptr_t)listed->address, listed->size);
-    run_mark(run, (uintptr_t)listed->address, listed->size, id);
-    if (id == 0) {
-        run_fail(run, FINDING_INVARIANT, "live-set",
-                 "the heap has %s in use, but the trace holds no block there", range);
-    }
-    run_fail(run, FINDING_INVARIANT, "live-set", "%s is live at %s, but the heap %s %s",
-             describe_block(run, id), describe_place(run, id),
-             run->blocks.info[id].listed_in == run->walk_number ? "lists it twice, as"
-                                                                : "has it as only",
-             range);
-}
-
-static _Noreturn void fail_unlisted(run_state *run, unsigned heap) {
-    model_id id = run->blocks.live.lowest;
-    while (run->blocks.info[id].listed_in == run->walk_number ||
-           run->blocks.info[id].heap != heap) {
-        id = block_at(&run->blocks, id)->next;
-    }
-    const model_block *const block = block_at(&run->blocks, id);
-    run_mark(run, block->address, block->size, id);
-    run_fail(run, FINDING_INVARIANT, "live-set",
-             "%s is live at %s, but the heap does not have it in use", describe_block(run, id),
-             describe_place(run, id));
-}
-
-/* The blocks in use must be exactly the model's. In address order each is the one expected next. */
-static void cross_check(run_state *run, const block_listing *heap, unsigned number) {
-    const model_block *const blocks = run->blocks.live.blocks;
-    model_id expected = run->blocks.live.lowest;
-    size_t matched = 0;
-    run->walk_number = run->walk_number == UINT32_MAX ? 1 : run->walk_number + 1;
-    for (size_t i = 0; i < heap->count; i++) {
-        const allocfuzz_block *const listed = &heap->items[i];
-        const uintptr_t address = (uintptr_t)listed->address;
-        if (listed->state != ALLOCFUZZ_BLOCK_LIVE) {
-            continue;
-        }
-        model_id id = expected;
-        if (id == 0 || blocks[id].address != address) {
-            id = model_at_or_below(&run->blocks.live, address);
-        }
-        if (id == 0 || blocks[id].address != address || run->blocks.info[id].heap != number) {
-            if (may_have_been_kept(run, address)) {
-                continue;
-            }
-            fail_cross_check(run, listed, 0);
-        }
-        if (listed->size < run->blocks.info[id].requested ||
-            run->blocks.info[id].listed_in == run->walk_number) {
-            fail_cross_check(run, listed, id);
-        }
-        run->blocks.info[id].listed_in = run->walk_number;
-        expected = blocks[id].next;
-        matched++;
-    }
-    if (matched != run->blocks.in_heap[number].count) {
-        fail_unlisted(run, number);
-    }
 }
 
 /* The first heap comes first, and the others add to its listing. */
@@ -139,7 +81,7 @@ static void check_heap(thread_state *thread, heap_state *heap) {
         if (run->hooks.list_blocks && run_is_observed(run)) {
             report_listing(run, &heap->latest, heap->number);
         }
-        cross_check(run, &heap->latest, heap->number);
+        cross_check(run, heap);
     }
     run->result->verdict.ignorable = 0;
     run->result->totals.walks++;

@@ -84,6 +84,8 @@ void world_reset(run_state *run) {
     descriptors_reset();
     signals_reset();
     blocks_reset(&run->blocks);
+    run->blocks.poisoned_end_bytes =
+        run->options.trusts_poison ? WATCHED_END_BYTES : GUARDED_END_BYTES;
     if (run->options.takes_shortcuts) {
         space_use_cache(on_full_cache);
     }
