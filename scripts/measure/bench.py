@@ -11,6 +11,7 @@ from pathlib import Path
 from .common import (BENCH, BUILD, ROOT, Json, Unable, duration, hardware, median, positive,
                      print_table, run_tool, write_json)
 from .harnesses import Allocfuzz
+from .memory import measure_memory
 from .replays import measure_replay, measure_scaling
 from .speed import measure_jobs, measure_speed
 from .time_to_bug import measure_bugs, measure_variants
@@ -34,22 +35,26 @@ That includes stopping, so the first operation comes sooner."""
 
 SECTIONS = {"speed": measure_speed, "bugs": measure_bugs, "replay": measure_replay,
             "scaling": measure_scaling, "start-up": measure_start_up, "jobs": measure_jobs,
-            "variants": measure_variants}
+            "variants": measure_variants, "memory": measure_memory}
+LONG_SECTIONS = ("variants", "memory")
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__,
                                      formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     add = parser.add_argument
-    add("sections", nargs="*", metavar="SECTION", default=list(SECTIONS)[:-1],
-        help=f"any of {', '.join(SECTIONS)}; the last compares shapes, swarm and the engines")
+    add("sections", nargs="*", metavar="SECTION",
+        default=[name for name in SECTIONS if name not in LONG_SECTIONS],
+        help=f"any of {', '.join(SECTIONS)}; variants compares shapes, swarm and the engines")
     add("--seeds", type=positive, default=5, metavar="N", help="use seeds 1 to N")
     add("--time", type=duration, default=1.0, help="seconds for each free-running sample")
     add("--adapter", type=Path, nargs="+", metavar="FILE", help="the user's adapter, with a check",
         default=[ROOT / "tests" / "planted" / "bases" / "tags.c"])
     add("--bugs", nargs="+", default=["*"], metavar="GLOB", help="for bugs and variants")
     add("--bug-time", type=duration, default=60.0, help="seconds before a bug counts as missed")
-    add("--baseline-time", type=duration, default=0.5, help="the same for the baseline")
+    add("--baseline", action="store_true",
+        help="let the baseline search for the bugs too; each miss takes all of --bug-time")
+    add("--campaign-time", type=duration, default=1800.0, help="seconds, for memory")
     add("--jobs", type=positive, default=min(2, len(os.sched_getaffinity(0))),
         help="bugs searched for at a time")
     add("--json", type=Path, default=BUILD / "bench.json", help="the report")

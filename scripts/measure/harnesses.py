@@ -16,9 +16,13 @@ LINK = ["clang", "-fsanitize=fuzzer,address,undefined", "-fuse-ld=lld", "-no-pie
 # The baseline's allocator and walker are built as fuzz/program/build/toolchain.c builds ours.
 SUBJECT = ["-w", "-fno-pic", "-fno-strict-aliasing", "-fno-finite-loops", "-idirafter",
            str(ROOT / "fuzz" / "include" / "allocfuzz"), "-include", str(BENCH / "subject.h")]
-INSTRUMENTED = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined",
-                "-fno-sanitize=null,nonnull-attribute,vptr,function",
+INSTRUMENTED = ["-O1", "-fsanitize=address,undefined", "-fsanitize-recover=address",
+                "-fno-sanitize=null,nonnull-attribute,vptr,function", "-fno-optimize-sibling-calls",
+                "-mllvm", "-asan-opt-same-temp=0", "-mllvm", "-enable-tail-merge=false",
+                "-mllvm", "-sink-common-insts=false", "-mllvm", "-hoist-common-insts=false",
                 "-fsanitize-coverage=inline-8bit-counters,pc-table"]
+# libFuzzer stops if the empty input covers nothing.
+COUNT_FUNCTIONS = "-fsanitize-coverage=func,inline-8bit-counters,pc-table"
 ADAPTERS = ROOT / "fuzz" / "adapters"
 BASELINE_INPUT_BYTES = 512
 TALLY = struct.Struct("7Q")  # tests/bench/tally.h
@@ -48,16 +52,17 @@ def is_instrumented(source: Path) -> bool:
 
 
 class Baseline:
-    """Builds tests/bench/baseline.c around any adapter. Tracing comparisons helps it to find bugs
-    and costs it speed, so it is left out where only speed is measured."""
+    """Builds tests/bench/baseline.c around any adapter. Coverage of the loop itself, and traced
+    comparisons, help it to find bugs and cost it speed, so only one that searches has them."""
 
     def __init__(self, directory: Path, ceiling: bool = False, searches: bool = True) -> None:
         directory.mkdir(parents=True, exist_ok=True)
         self.directory = directory
         self.checks = [*INSTRUMENTED, *(["-fsanitize-coverage=trace-cmp"] if searches else [])]
         self.objects: dict[tuple[Path, tuple[str, ...]], Path] = {}
-        execute([*COMPILE, *(["-DCEILING"] if ceiling else []), "-c", BENCH / "baseline.c",
-                 BENCH / "baseline_memory.c"], directory)
+        execute([*COMPILE, *(["-DCEILING"] if ceiling else []),
+                 "-fsanitize=fuzzer-no-link" if searches else COUNT_FUNCTIONS, "-c",
+                 BENCH / "baseline.c", BENCH / "baseline_memory.c"], directory)
 
     def build(self, sources: Sequence[Path], name: str, changed: Sequence[Path] = (),
               cflags: Sequence[str] = ()) -> Path:
@@ -85,6 +90,7 @@ def run_libfuzzer(program: Path, arguments: Words, seconds: float = 0,
             [program, "-detect_leaks=0", "-verbosity=0", "-print_funcs=0", *arguments],
             Path(directory), check=False,
             env={"BENCH_TALLY": str(tally), "ASAN_OPTIONS": "symbolize=0:detect_leaks=0",
+                 "UBSAN_OPTIONS": "symbolize=0:halt_on_error=1",
                  **(env or {})})
         _, first, latest, runs, calls, successes, partly_walked = TALLY.unpack(tally.read_bytes())
     if runs == 0:

@@ -1,5 +1,5 @@
-"""Gives each of a seeded sample of mechanical mutants a fixed budget from an empty corpus, under
-each level of checks and under the baseline. Results are stored as they come, so a run resumes."""
+"""Gives allocfuzz and the baseline one try each, of equal length and from an empty corpus, at each
+of a seeded sample of mechanical mutants. Results are stored as they come, so a run resumes."""
 
 import argparse
 import json
@@ -16,9 +16,10 @@ from .common import (ALLOCATORS, BENCH, BUILD, ROOT, Json, Unable, duration, har
                      print_table, run_tool, share, write_json)
 from .harnesses import Baseline
 from .mutants import Mutant, digest, mutants_of, shuffled
-from .trial import LEVELS, Budget, Workshop
+from .trial import JUDGES, Workshop
 
-JUDGES = (*LEVELS, "baseline")
+# With seed 1, so many candidates were in view while the checks were written.
+STUDIED = 520
 Labels = dict[str, tuple[str, str]]
 
 
@@ -30,12 +31,11 @@ def parse_arguments() -> argparse.Namespace:
     add("--seed", type=positive, default=1, help="of the sample and of the fuzzers")
     add("--allocator", choices=ALLOCATORS, action="append", help="sample from this one alone")
     add("--only", nargs="+", metavar="ID", help="try just these, afresh")
-    add("--survivors", action="store_true",
-        help="try again those that survived every check; the baseline's result is kept")
+    add("--skip", type=int, default=STUDIED, help="candidates to pass over first")
     add("--fresh", action="store_true", help="ignore the stored results")
     add("--list", action="store_true", help="print the diff of every candidate, and try none")
-    add("--runs", type=positive, nargs=2, default=[4000, 40000], help="in each of the two stages")
-    add("--time", type=duration, nargs=2, default=[0.5, 2.0], help="each stage's cap in seconds")
+    add("--time", type=duration, default=3.0, help="seconds for each judge on each mutant")
+    add("--checks", choices=("model", "walker", "all"), default="all", help="that allocfuzz makes")
     add("--jobs", type=positive, default=len(os.sched_getaffinity(0)), help="mutants at a time")
     add("--labels", type=Path, default=BENCH / "survivors.txt", help="judgements of survivors")
     add("--store", type=Path, default=BUILD / "mutants.jsonl", help="results so far")
@@ -60,12 +60,11 @@ def result_of(record: Json, judge: str) -> str:
 
 
 class Campaign:
-    """A stored result holds while the allocator's source, the seed and the budgets are the same."""
+    """A stored result holds while the allocator's source, the seed and the budget are the same."""
 
     def __init__(self, options: argparse.Namespace, directory: Path) -> None:
         self.options, self.directory = options, directory
-        self.budgets = [Budget(*pair) for pair in zip(options.runs, options.time)]
-        self.keys = {name: digest(options.seed, self.budgets, [
+        self.keys = {name: digest(options.seed, options.time, options.checks, [
             path.read_text() for path in sorted((ROOT / "allocator" / name).glob("*.[ch]"))])
             for name in ALLOCATORS}
         self.stored: dict[tuple[str, str], Json] = {}
@@ -87,21 +86,16 @@ class Campaign:
             worker.baseline, worker.shops = Baseline(worker.place / "baseline"), {}
         if allocator not in worker.shops:
             worker.shops[allocator] = Workshop(
-                Path(tempfile.mkdtemp(dir=worker.place)), allocator, worker.baseline, self.budgets,
-                self.options.seed)
+                Path(tempfile.mkdtemp(dir=worker.place)), allocator, worker.baseline, self.options)
         shop: Workshop = worker.shops[allocator]
         return shop
 
     def record_for(self, mutant: Mutant) -> Json:
         key = self.keys[mutant.allocator]
         old = self.stored.get((mutant.id, key))
-        baseline = None
         if old is not None and old["state"] != "error" and not self.options.only:
-            if not (self.options.survivors and result_of(old, "all") in ("clean", "untested")):
-                return old
-            baseline = old["verdicts"]["baseline"]
-        record = {"id": mutant.id, "key": key,
-                  **self.workshop(mutant.allocator).try_mutant(mutant, baseline)}
+            return old
+        record = {"id": mutant.id, "key": key, **self.workshop(mutant.allocator).try_mutant(mutant)}
         with self.lock, self.options.store.open("a") as store:
             store.write("\n" + json.dumps(record))
             self.finished += 1
@@ -135,7 +129,7 @@ def score(records: Sequence[Json], labels: Labels) -> list[Json]:
     rows = []
     for judge in JUDGES:
         results = Counter(result_of(record, judge) for record in compiled)
-        row = {"checks": judge, "of_all_that_compile": share(results["found"], len(compiled)),
+        row = {"judge": judge, "of_all_that_compile": share(results["found"], len(compiled)),
                "of_those_not_equivalent": share(results["found"], distinct),
                "nothing_tested": results["untested"]}
         for name in ALLOCATORS:
@@ -156,10 +150,10 @@ def print_exceptions(records: Sequence[Json], labels: Labels, mutants: dict[str,
             print(f"\nerror, not counted as a kill: {name}\n{record['error']}")
         if "untested" in results.values():
             print(f"\nno allocation succeeded, which alone is no kill: {name} {shown}")
-        if results["all"] in ("clean", "untested") and name not in labels:
+        if results["allocfuzz"] in ("clean", "untested") and name not in labels:
             print(f"\nunexplained survivor: {name} {shown}\n{mutants[name].diff()}", end="")
-        elif name in labels and (results["all"] == "found" or labels[name][0] == "equivalent"
-                                 and results["baseline"] == "found"):
+        elif name in labels and (results["allocfuzz"] == "found" or
+                                 labels[name][0] == "equivalent" and results["baseline"] == "found"):
             print(f"\nstale label: {name} is labelled {labels[name][0]}, but {shown}")
 
 
@@ -176,6 +170,7 @@ def main() -> int:
     if options.list:
         print(*(f"{mutant.id}\n{mutant.diff()}" for mutant in candidates), sep="\n")
         return 0
+    candidates = candidates if options.only else candidates[max(options.skip, 0):]
     machine = hardware()
     with tempfile.TemporaryDirectory(prefix="mutants-", dir=BUILD) as directory:
         records = Campaign(options, Path(directory)).run(

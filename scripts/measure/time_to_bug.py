@@ -89,7 +89,7 @@ def search(bugs: Sequence[Any], variants: Sequence[str], options: Namespace,
                 if variant != "baseline":
                     outcome = allocfuzz.fuzz(target, seed, options.bug_time, VARIANTS[variant])
                 elif program is not None:
-                    outcome = fuzz_baseline(program, seed, options.baseline_time)
+                    outcome = fuzz_baseline(program, seed, options.bug_time)
                 else:
                     continue
                 results.setdefault((bug.name, variant), []).append(outcome)
@@ -111,7 +111,8 @@ def pooled(results: Search, variant: str) -> list[Outcome]:
 
 def measure_bugs(options: Namespace, directory: Path) -> list[Json]:
     """Seconds from the first run to the finding, from an empty corpus."""
-    results = search_all(["default", "baseline"], options, directory)
+    results = search_all(["default", *(["baseline"] if options.baseline else [])], options,
+                         directory)
     rows = [(bug, outcomes, results.get((bug, "baseline"), []))
             for (bug, variant), outcomes in results.items() if variant == "default"]
     rows.append(("ALL", pooled(results, "default"), pooled(results, "baseline")))

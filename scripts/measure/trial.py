@@ -2,39 +2,19 @@
 
 import re
 import shutil
-from dataclasses import asdict, dataclass
+from argparse import Namespace
+from dataclasses import asdict
 from pathlib import Path
-from typing import Callable, Sequence
+from typing import Sequence
 
 from .common import ROOT, Json, Unable, execute
-from .harnesses import Allocfuzz, Baseline, Outcome, bundled_sources, fuzz_baseline
+from .harnesses import Allocfuzz, Baseline, bundled_sources, fuzz_baseline
 from .mutants import Mutant, is_walker
 
-LEVELS = ("model", "walker", "all")
+JUDGES = ("allocfuzz", "baseline")
 # What C11 forbids or leaves without a value, though clang only warns.
 OPTIMISE = ["clang", "-O2", "-fno-finite-loops", "-fno-strict-aliasing", "-Werror=return-type",
             "-Werror=int-conversion", "-Werror=pointer-integer-compare", "-c"]
-
-
-@dataclass(frozen=True)
-class Budget:
-    runs: int
-    seconds: float
-
-
-def climb(judges: Sequence[str], stages: int, attempt: Callable[[str, int], Outcome]) -> Json:
-    """Each judge makes every check of those before it, so it inherits their kills."""
-    verdicts: Json = {}
-    for stage in range(stages):
-        for index, judge in enumerate(judges):
-            if verdicts.get(judge, {}).get("result") == "found":
-                break
-            verdicts[judge] = {**asdict(attempt(judge, stage)), "stage": stage + 1}
-            if verdicts[judge]["result"] == "found":
-                for higher in judges[index + 1:]:
-                    if verdicts.get(higher, {}).get("result") != "found":
-                        verdicts[higher] = {"result": "found", "inferred_from": judge}
-    return verdicts
 
 
 class Workshop:
@@ -44,8 +24,8 @@ class Workshop:
     So does every walker, which thus keeps the original headers and stays a true oracle."""
 
     def __init__(self, directory: Path, allocator: str, baseline: Baseline,
-                 budgets: Sequence[Budget], seed: int) -> None:
-        self.allocator, self.baseline, self.budgets, self.seed = allocator, baseline, budgets, seed
+                 options: Namespace) -> None:
+        self.allocator, self.baseline, self.options = allocator, baseline, options
         self.original, self.copy = directory / "original", directory / "changed"
         self.allocfuzz = Allocfuzz(directory)
         for place in (self.original, self.copy):
@@ -79,28 +59,23 @@ class Workshop:
                 path.read_text())
         return changed
 
-    def fuzz(self, level: str, stage: int) -> Outcome:
-        budget = self.budgets[stage]
-        return self.allocfuzz.fuzz([self.allocator, "--allocator-dir", self.copy],
-                                   self.seed + stage, budget.seconds,
-                                   ["--runs", budget.runs, "--checks", level])
-
-    def try_baseline(self, changed: Sequence[str], stages: int) -> Json:
+    def judge(self, changed: Sequence[str]) -> Json:
+        """Each judge has one try, on one core, with the same seed and the same seconds."""
+        seed, seconds = self.options.seed, self.options.time
         sources = [path for path in bundled_sources(self.allocator, self.original)
                    if path.parent != self.original or path.name not in changed]
         program = self.baseline.build(sources, "mutant", [self.copy / unit for unit in changed])
-        return climb(["baseline"], stages, lambda _, stage: fuzz_baseline(
-            program, self.seed + stage, self.budgets[stage].seconds, self.budgets[stage].runs))
+        ours = self.allocfuzz.fuzz([self.allocator, "--allocator-dir", self.copy], seed, seconds,
+                                   ["--checks", self.options.checks, "--jobs", 1])
+        return dict(zip(JUDGES, map(asdict, (ours, fuzz_baseline(program, seed, seconds)))))
 
     def check_original(self) -> None:
         """A false alarm would pass for a kill of every mutant."""
-        self.lay_out(None)
-        verdicts = {**climb(["all"], 1, self.fuzz), **self.try_baseline([], 1)}
-        for judge, verdict in verdicts.items():
+        for judge, verdict in self.judge(self.lay_out(None)).items():
             if verdict["result"] != "clean":
                 raise Unable(f"unchanged, {self.allocator} does not pass under {judge}: {verdict}")
 
-    def try_mutant(self, mutant: Mutant, known_baseline: Json | None) -> Json:
+    def try_mutant(self, mutant: Mutant) -> Json:
         changed = self.lay_out(mutant)
         code = {unit: self.optimised(self.copy, unit) for unit in changed}
         if None in code.values():
@@ -108,10 +83,7 @@ class Workshop:
         if all(code[unit] == self.code[unit] for unit in changed):
             return {"state": "same-code"}
         try:
-            verdicts = climb(LEVELS, len(self.budgets), self.fuzz)
-            verdicts["baseline"] = known_baseline or \
-                self.try_baseline(changed, len(self.budgets))["baseline"]
-            return {"state": "tried", "verdicts": verdicts}
+            return {"state": "tried", "verdicts": self.judge(changed)}
         except Unable as problem:
             return {"state": "error", "error": str(problem)}
         finally:

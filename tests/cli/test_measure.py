@@ -7,8 +7,7 @@ import pytest
 from driver import ROOT
 
 sys.path.insert(0, str(ROOT / "scripts"))
-from measure import (common, harnesses, mutants, mutation_score, time_to_bug, trial,  # noqa: E402
-                     workload)
+from measure import common, harnesses, mutants, mutation_score, time_to_bug, workload  # noqa: E402
 
 SOURCE = """#define LIMIT (1 + 2)
 enum { KIND = 3 };
@@ -56,18 +55,6 @@ def test_the_allocators_give_enough_mutants_and_the_walkers_none():
     assert mutants.shuffled(every[1:], 1) == [one for one in order if one is not every[0]]
 
 
-def test_a_kill_is_inherited_upwards_only():
-    asked = []
-
-    def attempt(level, stage):
-        asked.append((level, stage))
-        return outcome("found" if level == "walker" else "clean")
-
-    verdicts = trial.climb(trial.LEVELS, 2, attempt)
-    assert asked == [("model", 0), ("walker", 0), ("model", 1)]
-    assert [verdicts[level]["result"] for level in trial.LEVELS] == ["clean", "found", "found"]
-
-
 def test_shares_leave_out_only_what_they_say():
     def tried(name, *results):
         return {"id": name, "state": "tried", "verdicts": {
@@ -75,13 +62,12 @@ def test_shares_leave_out_only_what_they_say():
 
     rows = mutation_score.score([
         {"id": "dl/invalid", "state": "invalid"}, {"id": "dl/same", "state": "same-code"},
-        tried("dl/mislabelled", "found", "found", "found", "found"),
-        tried("v7/refuses", "untested", "untested", "found", "untested"),
-        tried("v7/equivalent", *["clean"] * 4), tried("bins/missed", *["clean"] * 4),
+        tried("dl/mislabelled", "found", "found"), tried("v7/refuses", "found", "untested"),
+        tried("v7/equivalent", "clean", "clean"), tried("bins/missed", "clean", "clean"),
     ], {"v7/equivalent": ("equivalent", ""), "dl/mislabelled": ("equivalent", ""),
         "bins/missed": ("missed", "")})
-    assert [list(rows[level].values())[:4] for level in (0, 2)] == [
-        ["model", "1/5 20.0%", "1/3 33.3%", 1], ["all", "2/5 40.0%", "2/3 66.6%", 0]]
+    assert [list(row.values())[:4] for row in rows] == [
+        ["allocfuzz", "2/5 40.0%", "2/3 66.6%", 0], ["baseline", "1/5 20.0%", "1/3 33.3%", 1]]
 
 
 def test_a_miss_stays_in_the_median_and_the_worst():
