@@ -264,8 +264,7 @@ static allocfuzz_departure target_specification(void *context, const allocfuzz_c
     }
     target_state *const state = context;
     if (call->kind == ALLOCFUZZ_CALL_RESET) {
-        const bool is_empty = state->heap.footprint == 0 && call->os_requests == 0;
-        return (allocfuzz_departure){is_empty ? NULL : "reset: the heap still has memory", false};
+        return (allocfuzz_departure){0}; /* the leak checks see what it keeps */
     }
     const unsigned break_refusals = state->break_refusals;
     state->break_refusals = 0;

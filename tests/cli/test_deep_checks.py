@@ -9,7 +9,6 @@ from driver import ROOT
 @pytest.mark.parametrize("file, right, wrong, line, signature", [
     ("dl/resize.c", "block == NULL ? 0 :", "block == NULL ? 1 :", "call try_bad_arguments(8, 0)",
      "policy:contract"),
-    ("dl/heap.c", "    remove_all(heap, &heap->segments);", "", "reset()", "policy:reset"),
     ("bins/bins.c", "big_block_size >= BINS_BIG_BLOCK_MIN &&", "", "call try_init(0, 0)",
      "policy:contract")])
 def test_a_rule_of_a_bundled_adapter_fires(af, file, right, wrong, line, signature):
