@@ -68,8 +68,10 @@ static finding *group_for(const reporter *self, const finding *one, size_t count
     for (size_t i = 0; i < count; i++) {
         finding *const group = &self->results->findings.items[i];
         for (size_t j = 0; j <= group->symptoms.count && is_own(self, group); j++) {
-            const double score =
-                shared_cause(self->judge, j == 0 ? group : &group->symptoms.items[j - 1], one);
+            const finding *const member = j == 0 ? group : &group->symptoms.items[j - 1];
+            /* A longer symptom may pass through this one's bug on the way to its own. */
+            const bool may_explain = j == 0 || member->verdict.call <= one->verdict.call;
+            const double score = may_explain ? shared_cause(self->judge, member, one) : 0;
             best = score > best_score ? group : best;
             best_score = score > best_score ? score : best_score;
         }

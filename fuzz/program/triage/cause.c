@@ -13,7 +13,7 @@
 #define SOME 0.3
 #define LITTLE 0.15
 
-enum { MANY_CALLS = 5 };
+enum { MANY_CALLS = 5, TANGLED_CALLS = 20 };
 enum { OF_THE_ARENA = EXTREME_TINY_ARENA | EXTREME_ODD_ARENA };
 
 static double core_clarity(const finding *one) {
@@ -84,16 +84,16 @@ static double by_symptoms(const replayer *judge, const finding *simple, const fi
            (!is_no_symptom_of_damage(&other->verdict) && turns_into(judge, other, simple));
 }
 
-double shared_cause(const replayer *judge, const finding *simple, const finding *other) {
+static double by_evidence(const replayer *judge, const finding *simple, const finding *other) {
     const verdict *const a = &simple->verdict, *const b = &other->verdict;
-    if (simple->flaky || other->flaky || !same(simple->target, other->target)) {
-        return 0;
-    }
+
     if (fail_at_one_place(judge, a, b)) {
         return 4;
     }
     const uint64_t both_need = simple->extremes & other->extremes;
-    if (simple->is_harmless != other->is_harmless && both_need == 0) {
+    /* Undefined behaviour is a bug apart, unless it takes so many calls that it may be damage. */
+    if (simple->is_harmless != other->is_harmless && both_need == 0 &&
+        (simple->is_harmless || b->call < MANY_CALLS)) {
         return 0;
     }
     if (simple->neighbours.edges.count == 0 || other->neighbours.edges.count == 0) {
@@ -149,4 +149,21 @@ double shared_cause(const replayer *judge, const finding *simple, const finding 
                    (same_symptom(judge, a, b) && back >= NEARLY_ALL && other_clarity < FAINT_CORE)
                ? 0.5
                : 0;
+}
+
+double shared_cause(const replayer *judge, const finding *simple, const finding *other) {
+    if (simple->flaky || other->flaky || !same(simple->target, other->target)) {
+        return 0;
+    }
+    const double evidence = by_evidence(judge, simple, other);
+    /* Beside a bug that damages the heap, neither of these is evidence of a second one: a trace
+     * that there was no time to shrink, and undefined behaviour that takes many calls to reach. */
+    const bool is_unproved = other->is_harmless
+                                 ? other->verdict.call >= MANY_CALLS
+                                 : other->is_unfinished && other->verdict.call >= TANGLED_CALLS;
+    if (evidence != 0 || !is_unproved || is_no_symptom_of_damage(&other->verdict) ||
+        does_no_damage(&simple->verdict) || simple->is_harmless) {
+        return evidence;
+    }
+    return LITTLE * (1 + core_shared(simple, other) + !is_no_symptom_of_damage(&simple->verdict));
 }
