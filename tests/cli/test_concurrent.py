@@ -143,3 +143,11 @@ def test_without_the_promise_no_call_pauses(af):
     assert af("replay", *WAITS, paused, status=1, summary=True).kinds == ["overlap"]
     result = af("replay", *WAITS[:2], "thread-safe", paused, status=0)
     assert "does not promise concurrent" in result.err
+
+
+def test_the_gate_does_not_pass_a_race_that_it_cannot_run(af):
+    af.write("corpus/waits/crashes/overlap.trace", "".join(
+        f"malloc(1) thread=1 pause={step}\nmalloc(1) thread=2\n" for step in range(1, 12)))
+    assert "needs overlapping calls" in af("gate", *WAITS[:2], "thread-safe", status=2).err
+    af("init", *WAITS, status=0)
+    assert af("gate", status=1, summary=True).kinds == ["overlap"]

@@ -115,3 +115,15 @@ def test_names_and_messages_stay_text(af):
     again = subprocess.run(["bash", "-c", rerun], cwd=af.directory,
                            env=ENVIRONMENT, capture_output=True)
     assert again.returncode == 1 and not (af.directory / "made").exists()
+
+
+def test_a_mistyped_known_failure_is_not_called_fixed(af, gate):
+    af.write("corpus/toy/known-failures.txt", "misaligned is only a kind\n")
+    said = gate(MISALIGNS_48, status=1)[0].out
+    assert "neither a file in the corpus nor a signature" in said and "FIXED" not in said
+
+
+def test_a_corpus_under_another_name_is_pointed_out(af):
+    af.write("corpus/old name/seeds/good.trace", PASSES)
+    assert "give --corpus 'corpus/old name'" in af("gate", toy(af, ""), status=2).err
+    assert "nothing is replayed" in af("gate", toy(af, ""), "--runs", 5, status=0).err

@@ -13,6 +13,7 @@ THREE_BLOCKS = "a = malloc(1)\nb = malloc(24)\nc = malloc(100)\nfree(b)\n"
 # What a correct allocator is fuzzed with, beyond its source, and what is said of it.
 SHAPES = {
     "bump.c": ([], None),
+    "offsets.c": ([], None),
     "pages.c": ([], None),
     "resource.cc": (["--cflags", "-std=c++17"], None),
     "static_heap.c": (["--promise", "recovers-capacity"], "found tiny_malloc, tiny_free\n"),

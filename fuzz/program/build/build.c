@@ -78,7 +78,8 @@ static const char *product(const job *self, size_t side, const char *name) {
 
 static void reject_settings_for_glue(const target_spec *spec) {
     if (spec->prefix != NULL || spec->alignment != 0 || spec->promises != 0) {
-        die("%s has an adapter, so set prefix, alignment and promises there", spec_label(spec));
+        die("%s has an adapter, so set prefix, alignment and promises there%s", spec_label(spec),
+            spec->promises != 0 ? format(": .promises = %s", promises_as_c(spec->promises)) : "");
     }
 }
 

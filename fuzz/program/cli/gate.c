@@ -1,14 +1,32 @@
 #include "fuzz/program/bind/pin.h"
 #include "fuzz/program/cli/ci_output.h"
+#include "fuzz/program/system/files.h"
 #include "fuzz/program/system/program.h"
 
-static void report_stale(const known_failures *known, summary *results) {
+#include <string.h>
+
+/* Every signature has a colon. */
+static bool is_signature_or_input(const char *key, const string_list *inputs) {
+    bool is = strchr(key, ':') != NULL;
+    for (size_t i = 0; i < inputs->count && !is; i++) {
+        is = same(inputs->items[i], key) || ends_with(inputs->items[i], format("/%s", key));
+    }
+    return is;
+}
+
+static void report_stale(const known_failures *known, const string_list *inputs, summary *results) {
     for (size_t i = 0; i < known->entries.count; i++) {
         const known_failure *const entry = &known->entries.items[i];
         if (!entry->seen) {
+            const bool is_valid = is_signature_or_input(entry->key, inputs);
             const char *const message =
-                format("the known failure %s no longer fails; remove it from the list", entry->key);
-            printf("FIXED %s:%zu: %s\n", printable(known->path), entry->line, printable(message));
+                is_valid ? format("the known failure %s no longer fails; remove it from the list",
+                                  entry->key)
+                         : format("%s is neither a file in the corpus nor a signature; correct or "
+                                  "remove it",
+                                  entry->key);
+            printf("%s %s:%zu: %s\n", is_valid ? "FIXED" : "STRAY", printable(known->path),
+                   entry->line, printable(message));
             annotate_warning(known->path, entry->line, message);
             summary_append(results, "no_longer_failing", json_text(entry->key));
         }
@@ -31,6 +49,19 @@ static void fuzz(reporter *reports, const campaign_settings *settings, replayed_
         one.problem = served ? NULL : "nothing was tested";
         LIST_PUSH(cases, one);
     }
+}
+
+/* A target is named after its directory or file, which may have been renamed. */
+static const char *hint_of_other_corpus(const replayer *judge) {
+    string_list siblings = {0};
+    const bool is_default =
+        judge->spec->corpus == NULL && judge->spec->name == NULL && judge->spec->bundled == NULL;
+    if (is_default && list_directory(directory_of(judge->corpus), &siblings) &&
+        siblings.count == 1 && corpus_inputs(siblings.items[0]).count != 0) {
+        return format(". If %s is this target's, give --corpus %s", siblings.items[0],
+                      shell_quoted(siblings.items[0]));
+    }
+    return "";
 }
 
 static void gate_target(replayer *judge, const campaign_settings *settings, summary *results,
@@ -59,21 +90,24 @@ static void gate_target(replayer *judge, const campaign_settings *settings, summ
         }
         printf("%s: %s of %s passed%s\n", printable(judge->name), with_commas(passed),
                counted(inputs.count, "input"),
-               known != 0 ? format(", and %s", counted(known, "known failure")) : "");
+               known != 0 ? format(", and %s failed in a known way", with_commas(known)) : "");
         if (results->unable && !was_unable && passed == cases.count) {
             LIST_PUSH(&cases, (replayed_input){judge->corpus, "nothing was tested"});
         }
-    } else if (!fuzzes) {
+    } else if (fuzzes) {
+        say("%s: the corpus %s is empty or missing, so nothing is replayed%s", judge->name,
+            judge->corpus, hint_of_other_corpus(judge));
+    } else {
         const char *const problem = format(
-            "the corpus %s is empty or missing; give --time, or make one with `allocfuzz run`",
-            judge->corpus);
+            "the corpus %s is empty or missing; give --time, or make one with `allocfuzz run`%s",
+            judge->corpus, hint_of_other_corpus(judge));
         summary_unable(results, "allocfuzz: nothing was tested in %s: %s", judge->name, problem);
         LIST_PUSH(&cases, (replayed_input){judge->corpus, problem});
     }
     if (fuzzes && !interrupted && (reports.found == 0 || settings->keep_going)) {
         fuzz(&reports, settings, &cases);
     }
-    report_stale(&reports.known, results);
+    report_stale(&reports.known, &inputs, results);
     for (size_t i = 0; i < cases.count; i++) {
         annotate_case(&cases.items[i]);
     }

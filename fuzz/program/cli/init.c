@@ -92,7 +92,14 @@ static const char *key_line(const char *key, const char *value) {
     return format("%s = %s\n", key, value);
 }
 
-static const char *project_text(const target_spec *spec) {
+/* An adapter states its own promises and alignment. */
+static bool belongs_in_project_file(const char *key, const target_spec *spec, bool has_adapter) {
+    return same(key, "promise")     ? !has_adapter && spec->promises != 0
+           : same(key, "alignment") ? !has_adapter && spec->alignment != 0
+                                    : same(key, "assume") || starts_with(key, "request-");
+}
+
+static const char *project_text(const arguments *given, const target_spec *spec, bool has_adapter) {
     byte_list keys = {0};
     for (size_t i = 0; i < spec->sources.count; i++) {
         bytes_append_text(&keys, key_line("sources", shell_quoted(spec->sources.items[i])));
@@ -106,6 +113,12 @@ static const char *project_text(const target_spec *spec) {
                                                                spec->contract.fixed_size)));
     }
     bytes_append_text(&keys, spec->compiler != NULL ? key_line("cc", spec->compiler) : "");
+    for (size_t i = 0; i < given->options.count; i++) {
+        const given_option *const one = &given->options.items[i];
+        if (belongs_in_project_file(one->name, spec, has_adapter)) {
+            bytes_append_text(&keys, key_line(one->name, one->value));
+        }
+    }
     return filled(filled(read_template("allocfuzz.ini"), "@NAME@", spec->name), "@KEYS@",
                   string_from(&keys));
 }
@@ -155,7 +168,7 @@ static const char *write_project(const arguments *given) {
         LIST_PUSH(&spec->sources, adapter);
         STRINGS_ADD(&files, adapter, adapter_to_fill_in(&found));
     }
-    const char *const project = project_text(spec);
+    const char *const project = project_text(given, spec, is_unbound || spec->guess != NULL);
     for (size_t i = 0; i < files.count; i += 2) {
         write_new(files.items[i], files.items[i + 1]);
         adapter = starts_with(files.items[i], "allocfuzz_adapter") ? files.items[i] : adapter;
@@ -207,12 +220,19 @@ static void write_needing_url(const char *path, const char *template_name) {
     }
 }
 
+static bool describes_a_target(const arguments *given) {
+    bool does = given->operands[0].count != 0;
+    for (size_t i = 0; i < given->options.count; i++) {
+        does = does || spec_has_key(given->options.items[i].name);
+    }
+    return does;
+}
+
 static int init(arguments *given) {
     const char *next = NULL;
     if (!is_taken(PROJECT_FILE)) {
         next = write_project(given);
-    } else if (given->operands[0].count != 0 || option_given(given, "cflags") ||
-               option_given(given, "prefix")) {
+    } else if (describes_a_target(given)) {
         die("%s already exists; to add a target, give it a section there", PROJECT_FILE);
     } else {
         report_kept(PROJECT_FILE);
@@ -246,6 +266,13 @@ const command init_command = {
         (const option[]){
             {"cflags", "'FLAGS'", "what the sources need in order to compile"},
             {"prefix", "P", "the functions are Pmalloc, Pfree and so on"},
+            {"promise", "LIST", "as for run, such as concurrent"},
+            {"assume", "LIST", "as for run"},
+            {"alignment", "N", "as for run"},
+            {"request-min", "N", "as for run"},
+            {"request-max", "N", "as for run"},
+            {"request-size", "N", "as for run"},
+            {"bits", "32|64", "as for run"},
             {"ci", NULL, "also write a GitHub workflow that runs the gate"},
             {"oss-fuzz", NULL, "also write the files for ClusterFuzzLite and OSS-Fuzz"},
             {NULL},

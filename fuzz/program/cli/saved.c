@@ -6,6 +6,8 @@
 #include "fuzz/program/system/program.h"
 #include "fuzz/program/system/trace_files.h"
 
+#include <fnmatch.h>
+
 /* A trace with a heap line and no operation is a test of `open`, which may rightly decline. */
 static bool tests_something(const trace *program, const run_totals *totals) {
     const trace_heap *const heap = &program->heap;
@@ -14,13 +16,17 @@ static bool tests_something(const trace *program, const run_totals *totals) {
             (heap->arena | heap->offset | heap->config | heap->extra_regions) != 0);
 }
 
+/* A race may need no pause, and then only the name that it was saved under tells. */
+static bool lacks_overlap(const replayer *judge, const trace *program, const char *path) {
+    return !(judge->description.promises & ALLOCFUZZ_CONCURRENT) &&
+           (trace_pause_count(program) != 0 ||
+            fnmatch("race-[0-9a-f][0-9a-f][0-9a-f][0-9a-f].trace", base_name(path), 0) == 0);
+}
+
 static void tell_if_threads_are_ignored(const replayer *judge, const trace *program,
                                         const char *path) {
     static bool told;
-    if (!told &&
-        (judge->description.promises & (ALLOCFUZZ_THREAD_SAFE | ALLOCFUZZ_CONCURRENT)) ==
-            ALLOCFUZZ_THREAD_SAFE &&
-        trace_pause_count(program) != 0) {
+    if (!told && lacks_overlap(judge, program, path)) {
         say("%s: %s does not promise concurrent, so no call pauses", path, judge->name);
         told = true;
     }
@@ -120,6 +126,13 @@ replayed_list replay_inputs(reporter *reports, const string_list *paths, bool ra
         trace program = {0};
         replayed_input one = {.path = paths->items[i]};
         one.problem = trace_file_load(one.path, raw, &program);
+        if (one.problem == NULL && reports->tends_corpus &&
+            starts_with(one.path, path_join(reports->judge->corpus, "crashes/")) &&
+            lacks_overlap(reports->judge, &program, one.path)) {
+            one.problem = format("%s: not tested, because it needs overlapping calls. Give "
+                                 "--promise concurrent, or put `promise = concurrent` in %s",
+                                 one.path, PROJECT_FILE);
+        }
         if (one.problem == NULL) {
             tell_if_threads_are_ignored(reports->judge, &program, one.path);
             tell_if_binding_has_changed(reports->judge, one.path);
@@ -170,6 +183,7 @@ void examine_input(const arguments *given, examined_input *out) {
 
         replayer_close(&out->judge);
         replayer_open(&out->judge, spec, &chosen.options, PROGRAM_REPLAY);
+        tell_if_threads_are_ignored(&out->judge, &out->program, out->path);
         tell_if_binding_has_changed(&out->judge, out->path);
         out->started = seconds_now();
         out->result = replayer_judge(&out->judge, &out->program, &chosen.options, SANDBOX_FRESH);

@@ -13,8 +13,11 @@
 
 enum { PATIENT_MS = 60000 }; /* enough for Valgrind */
 
+#define OUR_HEADER "#include <allocfuzz/adapter.h>"
+
 /* A directory stands for its C files. */
 static const char *const SUPPORT[] = {
+    "fuzz/include/allocfuzz/adapter.h",
     "fuzz/runtime/standalone/sections.h",
     "fuzz/common/base/buffer.c",
     "fuzz/common/trace/trace.c",
@@ -51,9 +54,9 @@ static void add_support(const char *path, support_code *support) {
     for (char *line; (line = strsep(&rest, "\n")) != NULL;) {
         if (starts_with(line, "#include \"")) {
             add_support(strtok_r(NULL, "\"", &(char *){strchr(line, '"')}), support);
-        } else if (!starts_with(line, "#include <") || strstr(line, "allocfuzz/") != NULL) {
+        } else if (!starts_with(line, "#include <")) {
             bytes_printf(&support->code, "%s\n", line);
-        } else if (!strings_contain(&support->system_includes, line)) {
+        } else if (!same(line, OUR_HEADER) && !strings_contain(&support->system_includes, line)) {
             LIST_PUSH(&support->system_includes, line);
         }
     }
@@ -259,6 +262,12 @@ static void append_settings(const repro_plan *plan, byte_list *out) {
                  !found->in_probe && found->kind != FINDING_LEAK);
 }
 
+/* The support code has its text already. */
+static const char *without_our_header(const char *glue) {
+    const char *const at = strstr(glue, OUR_HEADER);
+    return at != NULL ? format("%.*s%s", (int)(at - glue), glue, at + strlen(OUR_HEADER)) : glue;
+}
+
 char *repro_long_form(const repro_plan *plan) {
     support_code support = {0};
     for (size_t i = 0; i < COUNT_OF(SUPPORT); i++) {
@@ -288,7 +297,7 @@ char *repro_long_form(const repro_plan *plan) {
     bytes_printf(&out, "\n%s%s", code,
                  plan->recipe.sanitized ? "#pragma clang attribute pop\n" : "");
     append_settings(plan, &out);
-    bytes_printf(&out, "%s\n%s", string_from(&replacements), plan->found.glue);
+    bytes_printf(&out, "%s\n%s", string_from(&replacements), without_our_header(plan->found.glue));
     LIST_RELEASE(&support.files);
     LIST_RELEASE(&support.system_includes);
     return string_from(&out);

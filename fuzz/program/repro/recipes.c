@@ -103,7 +103,7 @@ string_list repro_build_command(const repro_plan *plan, const char *source, cons
     if (plan->recipe.sanitized) {
         add_sanitizers(plan, &words);
     }
-    if (!plan->recipe.is_short || plan->found.glue[0] == '\0' || plan->found.includes_our_header) {
+    if (plan->found.glue[0] == '\0' || plan->found.includes_our_header) {
         STRINGS_ADD(&words, "-I", include_directory());
     }
     if (spec->sources.count != 0 && plan->found.glue[0] == '\0') {

@@ -103,7 +103,9 @@ static void append_trace(const finding *self, byte_list *out) {
                               ? "  > "
                               : "    ");
         trace_print_op(program, &program->ops.items[i], out);
-        bytes_append_text(out, "\n");
+        bytes_append_text(out, program->ops.items[i].kind == OP_FILL
+                                   ? "  # malloc until refused, then half the size, and so on\n"
+                                   : "\n");
         append_switches(self, i, out);
         printed_append(printed, i, MOST_OUTPUT_LINES, out);
     }
@@ -143,7 +145,7 @@ static void append_next_steps(const finding *self, byte_list *out) {
     }
     bytes_printf(out, "  debug   %s --debug\n", finding_command(self, "replay"));
     bytes_printf(out, "  draw    %s -o bug.html\n", finding_command(self, "report"));
-    if (self->verdict.kind != FINDING_MISMATCH) {
+    if (self->verdict.kind != FINDING_MISMATCH && self->verdict.kind != FINDING_RACE) {
         bytes_printf(out, "  share   %s -o bug.c\n", finding_command(self, "repro"));
     }
 }

@@ -228,9 +228,10 @@ void recovery_check_capacity(run_state *run) {
     }
     if (largest < beyond && serves(&probe, largest + 1)) {
         begin_verdict(run);
-        run_fail(run, FINDING_LEAK, "capacity",
-                 "when new it serves %zu bytes at once, but with every block freed it refuses that",
-                 largest + 1);
+        run_fail(
+            run, FINDING_LEAK, "capacity",
+            "when new it serves a request of %zu bytes, but with every block freed it refuses that",
+            largest + 1);
     }
     /* Where the next search starts can cost a block in each region, without any being lost. */
     const size_t count_when_new = count < COUNTED_BLOCKS ? count_served(&probe, unit) : 0;
