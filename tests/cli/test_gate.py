@@ -127,3 +127,8 @@ def test_a_corpus_under_another_name_is_pointed_out(af):
     af.write("corpus/old name/seeds/good.trace", PASSES)
     assert "give --corpus 'corpus/old name'" in af("gate", toy(af, ""), status=2).err
     assert "nothing is replayed" in af("gate", toy(af, ""), "--runs", 5, status=0).err
+
+
+def test_a_fixed_failure_of_opening_passes(af):
+    af.write("corpus/toy/crashes/crash-0000.trace", "allocfuzz-trace 1\n# crash:segfault:open\n")
+    af("gate", toy(af, ""), status=0)

@@ -96,7 +96,7 @@ def test_the_long_form_has_the_harnesses_own_os(af):
     plant(af, "IGNORES_REFUSAL")
     written = reproduce(af, "a = malloc(1) os=fail\n", af.write("table.c", OWN_TABLE))
     assert '    CALL(a = malloc(1) os=fail); /* <-- FAILS' in (af.directory / "repro.c").read_text()
-    assert "-I" not in written["build"]
+    assert "-I" not in written.json["build"]
     assert_passes_once_fixed(af, written)
 
 

@@ -8,12 +8,14 @@
 
 #include <fnmatch.h>
 
-/* A trace with a heap line and no operation is a test of `open`, which may rightly decline. */
-static bool tests_something(const trace *program, const run_totals *totals) {
+/* A trace with no operation is a test of `open`, which may rightly decline, if it has a heap line
+ * or was saved as a failure. */
+static bool tests_something(const trace *program, const char *path, const run_totals *totals) {
     const trace_heap *const heap = &program->heap;
     return totals->calls != 0 ||
            (program->ops.count == 0 &&
-            (heap->arena | heap->offset | heap->config | heap->extra_regions) != 0);
+            ((heap->arena | heap->offset | heap->config | heap->extra_regions) != 0 ||
+             same(base_name(directory_of(path)), "crashes")));
 }
 
 /* A race may need no pause, and then only the name that it was saved under tells. */
@@ -149,7 +151,7 @@ replayed_list replay_inputs(reporter *reports, const string_list *paths, bool ra
                 one.output = output_beside_calls(reports->judge, &program);
             }
             one.failure = one.failed ? *failure : (finding){0};
-            tested = tested || tests_something(&program, &one.totals);
+            tested = tested || tests_something(&program, one.path, &one.totals);
             results->runs++;
             results->operations += one.totals.calls;
             results->seconds += one.seconds;
