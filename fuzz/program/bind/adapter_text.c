@@ -3,6 +3,7 @@
 #include "fuzz/common/base/numbers.h"
 #include "fuzz/program/bind/call_text.h"
 #include "fuzz/program/bind/generated.h"
+#include "fuzz/program/bind/records_text.h"
 #include "fuzz/program/bind/repair.h"
 #include "fuzz/program/system/files.h"
 
@@ -29,7 +30,8 @@ static bool needs_its_source(const known_function *function) {
 
 static const char *source_to_include(const binding *bound) {
     for (role one = 0; one < ROLE_COUNT; one++) {
-        if (binding_has(bound, one) && needs_its_source(bound->calls[one].function) &&
+        if (binding_has(bound, one) &&
+            (bound->has_descriptors || needs_its_source(bound->calls[one].function)) &&
             !is_object_file(bound->calls[one].function->source)) {
             return bound->calls[one].function->source;
         }
@@ -143,8 +145,9 @@ static const char *obtain_block(writer *self, role wanted, const char *alignment
                                 const char *refused) {
     const binding *const bound = self->bound;
     const c_type block = bound->block;
-    const char *const type =
-        block.kind == TYPE_STRUCT ? format("%s ", block.plain) : bare_type(block);
+    const char *const type = block.kind != TYPE_STRUCT ? bare_type(block)
+                             : self->is_cxx            ? "auto "
+                                                       : format("%s ", block.plain);
     const char *const call = written_call(self, wanted, "size", alignment);
     const bool is_out = call_passes(&bound->calls[wanted], ARGUMENT_RESULT);
     const char *text =
@@ -181,6 +184,15 @@ static uint64_t largest_argument(const binding *bound, role wanted, argument mea
     return most;
 }
 
+static const char *place_of_made(const binding *bound) {
+    const block_holder *const holder = holder_called(bound->block.identity);
+    return holder != NULL ? holder->place
+           : bound->has_descriptors
+               ? format("(made != NULL ? made->%s : NULL)", bound->block.place_member)
+           : bound->block.kind == TYPE_STRUCT ? format("made.%s", bound->block.place_member)
+                                              : "made";
+}
+
 static void write_request(writer *self, role wanted, const char *member, const char *parameters,
                           bool is_aligned) {
     const binding *const bound = self->bound;
@@ -212,18 +224,18 @@ static void write_request(writer *self, role wanted, const char *member, const c
                                                                                         : "1",
             is_aligned ? "size < alignment ? 2 * alignment : size" : "size", refused);
     }
+    bytes_append_text(&self->functions, record_lookup(self, wanted));
     bytes_append_text(&self->functions,
                       obtain_block(self, wanted,
                                    is_aligned ? CLAMPED_ALIGNMENT : "__alignof__(max_align_t)",
                                    refused));
-    const char *const place =
-        bound->block.kind == TYPE_STRUCT ? format("made.%s", bound->block.place_member) : "made";
+    const char *const place = place_of_made(bound);
     if (!offsets) {
-        bytes_printf(&self->functions, "    return %s%s;\n}\n",
-                     bound->block.kind == TYPE_POINTER   ? ""
-                     : bound->block.kind == TYPE_INTEGER ? "(void *)(uintptr_t)"
-                                                         : "(void *)",
-                     place);
+        const char *const cast = bound->block.kind == TYPE_POINTER   ? ""
+                                 : bound->block.kind == TYPE_INTEGER ? "(void *)(uintptr_t)"
+                                                                     : "(void *)";
+        bytes_printf(&self->functions, "%s}\n",
+                     recorded_return(self, wanted, format("%s%s", cast, place)));
         return;
     }
     bytes_printf(&self->functions, "    out->offset = %s;\n%s    return true;\n}\n", place,
@@ -233,12 +245,29 @@ static void write_request(writer *self, role wanted, const char *member, const c
                      : format("    out->size = made.%s;\n", bound->block.size_member));
 }
 
+/* Statements that leave in `given` a block that is not handed back as a pointer. */
+static const char *given_block(const writer *self) {
+    const c_type block = self->bound->block;
+    if (!self->bound->gives_offsets) {
+        return block.kind != TYPE_STRUCT || binding_has_smart_blocks(self->bound)
+                   ? ""
+                   : format("    %1$s %2$sgiven = *(%1$s *)record->made;\n", block.plain,
+                            self->is_cxx ? "&" : "");
+    }
+    if (block.kind != TYPE_STRUCT) {
+        return format("    %sgiven = range->offset;\n", bare_type(block));
+    }
+    return format("    %s given = {%s};\n%s", block.plain, self->is_cxx ? "" : "0",
+                  block.bytes <= 8
+                      ? "    __builtin_memcpy(&given, &range->handle, sizeof given);\n"
+                      : format("    given.%s = range->offset;\n    given.%s = range->size;\n",
+                               block.place_member, block.size_member));
+}
+
 static void write_release(writer *self) {
     const binding *const bound = self->bound;
     const bound_call *const call = &bound->calls[ROLE_RELEASE];
-    const c_type block = bound->block;
-    const bool is_sized = call_passes(call, ARGUMENT_SIZE) ||
-                          (block.kind == TYPE_STRUCT && block.size_member != NULL),
+    const bool is_sized = call_passes(call, ARGUMENT_SIZE),
                is_aligned = call_passes(call, ARGUMENT_ALIGNMENT);
     const char *const size = bound->gives_offsets ? "range->size" : "size";
     if (bound->gives_offsets) {
@@ -253,24 +282,13 @@ static void write_release(writer *self) {
                               is_sized || is_aligned ? ", size_t size" : "",
                               is_aligned ? ", size_t alignment" : ""));
     }
-    if (block.kind == TYPE_STRUCT) {
-        bytes_printf(&self->functions, "    %s given = {%s};\n", block.plain,
-                     self->is_cxx ? "" : "0");
-        bytes_append_text(&self->functions,
-                          bound->gives_offsets && block.bytes <= 8
-                              ? "    __builtin_memcpy(&given, &range->handle, sizeof given);\n"
-                              : format("    given.%s = (__typeof__(given.%s))%s;\n%s",
-                                       block.place_member, block.place_member,
-                                       bound->gives_offsets ? "range->offset" : "block",
-                                       block.size_member != NULL
-                                           ? format("    given.%s = %s;\n", block.size_member, size)
-                                           : ""));
-    } else if (bound->gives_offsets) {
-        bytes_printf(&self->functions, "    %sgiven = range->offset;\n", bare_type(block));
-    }
-    bytes_printf(
-        &self->functions, "    %s;\n}\n",
-        written_call(self, ROLE_RELEASE, size, bound->gives_offsets ? "1" : CLAMPED_ALIGNMENT));
+    bytes_printf(&self->functions, "%s%s    %s;\n%s}\n", record_lookup(self, ROLE_RELEASE),
+                 given_block(self),
+                 binding_has_smart_blocks(bound)
+                     ? "record->end(record->made)"
+                     : written_call(self, ROLE_RELEASE, size,
+                                    bound->gives_offsets ? "1" : CLAMPED_ALIGNMENT),
+                 record_erasure(self, ROLE_RELEASE));
 }
 
 static void write_functions(writer *self) {
@@ -285,6 +303,7 @@ static void write_functions(writer *self) {
                      "true;\n}\n",
                      bound->safe_bytes);
     }
+    write_records(self);
     write_open(self);
     write_request(self, ROLE_ALLOCATE, "allocate", "size_t size", false);
     if (binding_has(bound, ROLE_RELEASE)) {
@@ -323,7 +342,8 @@ static void write_functions(writer *self) {
     for (role one = ROLE_RESET; one <= ROLE_DESTROY; one += ROLE_DESTROY - ROLE_RESET) {
         if (binding_has(bound, one)) {
             begin_function(self, one, "void ", one == ROLE_RESET ? "reset" : "close", "void *heap");
-            bytes_printf(&self->functions, "    %s;\n}\n", written_call(self, one, "", ""));
+            bytes_printf(&self->functions, "    %s;\n%s}\n", written_call(self, one, "", ""),
+                         record_erasure(self, one));
         }
     }
 }
@@ -362,7 +382,7 @@ static void write_members(const writer *self, byte_list *out) {
                               : self->is_trial                 ? 0
                                                                : bound->capacity;
     uint64_t request_max = bound->request_max != 0 ? bound->request_max : size_max;
-    for (role one = 0; one <= ROLE_ALIGNED; one++) {
+    for (role one = 0; one <= ROLE_ALIGNED && bound->order_unit == 0; one++) {
         request_max = largest_argument(bound, one, ARGUMENT_SIZE,
                                        largest_argument(bound, one, ARGUMENT_COUNT, request_max));
     }

@@ -26,6 +26,10 @@ static bool is_handle(const binding *self, c_type type) {
 }
 
 static bool is_block(const binding *self, c_type type) {
+    if (self->has_descriptors) {
+        return type.target == TYPE_STRUCT && !type.is_reference &&
+               same(type.identity, self->block.identity);
+    }
     return self->block.kind == TYPE_POINTER ? is_raw_pointer(type)
                                             : type.kind == self->block.kind && !type.is_enum &&
                                                   same(type.identity, self->block.identity);
@@ -119,6 +123,24 @@ static bool is_result_parameter(const parameter *one) {
                       has_word(one->name, "off out addr start result id idx index slot"));
 }
 
+static bool adopt_descriptor(binding *self) {
+    const c_type type = self->block;
+    for (size_t i = 0; i < type.member_count && type.kind == TYPE_POINTER && !type.is_reference;
+         i++) {
+        const parameter *const one = &type.members[i];
+        if (is_raw_pointer(one->type) && names_a_descriptor(type.identity, one->name)) {
+            self->block = (c_type){TYPE_STRUCT,
+                                   type.spelling,
+                                   type.bytes,
+                                   .identity = type.identity,
+                                   .plain = format("%s *", type.plain),
+                                   .place_member = one->name};
+            return true;
+        }
+    }
+    return false;
+}
+
 /* From the allocating function: what the handle is, and how a block comes back. */
 static bool adopt_types(binding *self, const declaration *declared) {
     self->owner = declared->owner;
@@ -137,10 +159,20 @@ static bool adopt_types(binding *self, const declaration *declared) {
             self->handle = one->type;
         }
     }
+    if (self->has_descriptors) {
+        return adopt_descriptor(self);
+    }
+    if (self->block.kind == TYPE_STRUCT && starts_with(self->block.identity, "std::") &&
+        !starts_with(self->block.identity, "std::pair<")) {
+        self->block.offset_bytes = 0;
+        return holder_called(self->block.identity) != NULL &&
+               self->block.bytes <= LARGEST_BLOCK_STRUCT;
+    }
     const c_type block = self->block;
     return block.kind == TYPE_STRUCT
                ? block.place_member != NULL &&
-                     (block.offset_bytes == 0 || block.bytes <= 8 || block.size_member != NULL)
+                     (block.offset_bytes == 0 ? block.bytes <= LARGEST_BLOCK_STRUCT
+                                              : block.bytes <= 8 || block.size_member != NULL)
                : is_raw_pointer(block) || (is_number(block) && block.bytes >= 2);
 }
 
@@ -151,14 +183,50 @@ static bool is_typed_as_its_contents(const binding *self, const declaration *rel
            role_fit(release->name, ROLE_RELEASE) >= 95;
 }
 
+/* A block that comes in a struct may be freed by its address alone. */
+static bool is_its_address(const binding *self, c_type type) {
+    return self->block.kind == TYPE_STRUCT && self->block.offset_bytes == 0 && is_raw_pointer(type);
+}
+
+static bool was_received(const binding *self, const char *name) {
+    const bound_call *const call = &self->calls[ROLE_ALLOCATE];
+    for (size_t i = 0; call->function != NULL && i < call->function->declared.parameter_count;
+         i++) {
+        if (call->arguments[i] == ARGUMENT_NEW_RECEIPT && name[0] != '\0' &&
+            same(call->function->declared.parameters[i].name, name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* What a parameter is for, if it is neither the handle nor the block. */
+static argument detail_of_request(const binding *self, role wanted, const parameter *one) {
+    const c_type type = one->type;
+    if (!is_number(type)) {
+        return wanted == ROLE_ALLOCATE && type.kind == TYPE_POINTER && !one->has_default &&
+                       type.target == TYPE_INTEGER && !type.target_is_const &&
+                       self->block.kind == TYPE_POINTER &&
+                       has_word(one->name, "order actual real granted allocated out")
+                   ? ARGUMENT_NEW_RECEIPT
+                   : ARGUMENT_UNKNOWN;
+    }
+    const argument named = argument_of_request(one->name);
+    const bool is_a_stray_order =
+        names_an_order(one->name) && wanted != ROLE_ALLOCATE && self->order_unit == 0;
+    return wanted == ROLE_RELEASE && was_received(self, one->name) ? ARGUMENT_RECEIPT
+           : is_a_stray_order || (named == ARGUMENT_OLD_SIZE && wanted != ROLE_REALLOCATE)
+               ? ARGUMENT_UNSUPPORTED
+               : named;
+}
+
 static bool choose_for_request(const binding *self, role wanted, bound_call *call, bool swapped) {
     const declaration *const declared = &call->function->declared;
     const bool takes_block =
         wanted == ROLE_RELEASE || wanted == ROLE_REALLOCATE || wanted == ROLE_USABLE_SIZE;
     for (size_t i = 0; i < declared->parameter_count; i++) {
         const parameter *const one = &declared->parameters[i];
-        const argument named =
-            is_number(one->type) ? argument_of_request(one->name) : ARGUMENT_UNKNOWN;
+        const argument named = detail_of_request(self, wanted, one);
         const bool lacks_block =
             takes_block &&
             count_of(call, ARGUMENT_BLOCK) + count_of(call, ARGUMENT_BLOCK_VARIABLE) == 0;
@@ -167,12 +235,14 @@ static bool choose_for_request(const binding *self, role wanted, bound_call *cal
         }
         if (lacks_block &&
             (is_block(self, one->type) ||
-             (wanted == ROLE_RELEASE && is_typed_as_its_contents(self, declared, one->type))) &&
+             (wanted == ROLE_RELEASE && (is_typed_as_its_contents(self, declared, one->type) ||
+                                         is_its_address(self, one->type)))) &&
             (named == ARGUMENT_UNKNOWN || named == ARGUMENT_BLOCK)) {
             call->arguments[i] = ARGUMENT_BLOCK;
         } else if (lacks_block && wanted == ROLE_RELEASE &&
                    (one->type.target == TYPE_POINTER ||
-                    (one->type.target == TYPE_STRUCT && self->block.kind == TYPE_STRUCT))) {
+                    (one->type.target == TYPE_STRUCT && self->block.kind == TYPE_STRUCT &&
+                     !self->has_descriptors))) {
             call->arguments[i] = ARGUMENT_BLOCK_VARIABLE;
         } else if (!takes_block && is_result_parameter(one) &&
                    declared->result.kind != TYPE_POINTER) {
@@ -206,9 +276,9 @@ static bool choose_for_request(const binding *self, role wanted, bound_call *cal
     }
     switch (wanted) {
     case ROLE_ALLOCATE:
-        return gives_block;
+        return gives_block && count_of(call, ARGUMENT_NEW_RECEIPT) <= sizes;
     case ROLE_RELEASE: /* a stack knows its top block */
-        return blocks == 1 || (self->is_stack && has_word(declared->name, "pop") &&
+        return blocks == 1 || (self->is_stack && (has_word(declared->name, "pop") || sizes == 1) &&
                                declared->result.kind != TYPE_POINTER);
     case ROLE_USABLE_SIZE:
         return blocks == 1 && sizes == 0 && is_number(declared->result);
@@ -246,6 +316,25 @@ static void find_side_memory(bound_call *call, bool swapped) {
     }
 }
 
+/* Beside another extent, the size of a page is not that of the heap. */
+static void find_page_size(const binding *self, bound_call *call, bool swapped) {
+    const declaration *const declared = &call->function->declared;
+    const bool is_unsized = !call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_SIZE);
+    for (size_t i = 0; i < declared->parameter_count; i++) {
+        if (call->arguments[i] == ARGUMENT_CAPACITY && count_of(call, ARGUMENT_CAPACITY) > 1 &&
+            has_word(declared->parameters[i].name, "page")) {
+            call->arguments[i] = is_unsized ? ARGUMENT_BLOCK_SIZE : ARGUMENT_PAGE_SIZE;
+        }
+    }
+    /* A pool's length or capacity may be in blocks. */
+    for (size_t i = 0; i < declared->parameter_count && swapped && is_unsized; i++) {
+        if (call->arguments[i] == ARGUMENT_CAPACITY && count_of(call, ARGUMENT_BLOCK_SIZE) == 1 &&
+            count_of(call, ARGUMENT_BLOCK_COUNT) == 0) {
+            call->arguments[i] = ARGUMENT_BLOCK_COUNT;
+        }
+    }
+}
+
 static bool choose_for_opening(const binding *self, role wanted, bound_call *call, bool swapped) {
     const declaration *const declared = &call->function->declared;
     for (size_t i = 0; i < declared->parameter_count; i++) {
@@ -260,6 +349,9 @@ static bool choose_for_opening(const binding *self, role wanted, bound_call *cal
                                  : is_handle(self, declared->result) && swapped
                                      ? ARGUMENT_ZERO
                                      : ARGUMENT_UNSUPPORTED;
+        } else if (starts_with(one->type.identity, "std::span<") &&
+                   holder_called(one->type.identity) != NULL) {
+            call->arguments[i] = ARGUMENT_SPAN;
         } else if (one->type.target == TYPE_INTEGER && one->type.target_bytes == one->type.bytes &&
                    has_word(one->name, "size")) {
             call->arguments[i] = ARGUMENT_SIZE_CLASSES;
@@ -297,6 +389,7 @@ static bool choose_for_opening(const binding *self, role wanted, bound_call *cal
         }
     }
     find_side_memory(call, swapped);
+    find_page_size(self, call, swapped);
     /* A pool that is told one size and a count is told the size of a block. */
     for (size_t i = 0; i < declared->parameter_count && count_of(call, ARGUMENT_START) == 0 &&
                        count_of(call, ARGUMENT_BLOCK_SIZE) == 0;
@@ -354,6 +447,12 @@ bool choose_arguments(binding *self, role wanted, const known_function *function
     if (declared->parameter_count > PARAMETER_LIMIT ||
         (wanted == ROLE_ALLOCATE && !adopt_types(self, declared))) {
         return false;
+    }
+    for (size_t i = 0; i < declared->parameter_count && wanted == ROLE_ALLOCATE; i++) {
+        const parameter *const one = &declared->parameters[i];
+        if (is_number(one->type) && names_an_order(one->name)) {
+            self->order_unit = swapped ? 1 : USUAL_PAGE_BYTES;
+        }
     }
     /* One void pointer alone is the block. */
     const bool is_only_the_block =

@@ -10,7 +10,7 @@
 #include <string.h>
 
 enum { MOST_ALLOCATORS = 3, MOST_OPENINGS = 2, MOST_BINDINGS = 12, LEAST_SCORE = 20 };
-enum { USUAL_PAGE_BYTES = 4096 };
+enum { FIT_OF_TYPES_ALONE = 45 };
 
 bool call_passes(const bound_call *call, argument wanted) {
     for (size_t i = 0; call->function != NULL && i < call->function->declared.parameter_count;
@@ -38,7 +38,7 @@ static bool has_certain_arguments(const bound_call *call) {
     static const bool is_certain[ARGUMENT_UNSUPPORTED + 1] = {
         [ARGUMENT_HANDLE] = true,   [ARGUMENT_NEW_HANDLE] = true, [ARGUMENT_SIZE] = true,
         [ARGUMENT_BLOCK] = true,    [ARGUMENT_START] = true,      [ARGUMENT_END] = true,
-        [ARGUMENT_CAPACITY] = true, [ARGUMENT_DEFAULT] = true};
+        [ARGUMENT_CAPACITY] = true, [ARGUMENT_DEFAULT] = true,    [ARGUMENT_SPAN] = true};
     bool all = call->function == NULL || call->function->settings.count == 0;
     for (size_t i = 0; call->function != NULL && i < call->function->declared.parameter_count;
          i++) {
@@ -52,17 +52,24 @@ static bool has_certain_arguments(const bound_call *call) {
 }
 
 bool binding_has_plain_requests(const binding *self) {
+    const char *const name = self->calls[ROLE_ALLOCATE].function->declared.name;
+    const bool is_an_arenas_push = has_word(name, "push") && has_word(name, "arena") &&
+                                   call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_SIZE);
     return self->block.kind == TYPE_POINTER && binding_size_unit(self) == 1 &&
-           role_fit(self->calls[ROLE_ALLOCATE].function->declared.name, ROLE_ALLOCATE) >= 90 &&
+           self->order_unit == 0 && (role_fit(name, ROLE_ALLOCATE) >= 90 || is_an_arenas_push) &&
            has_certain_arguments(&self->calls[ROLE_ALLOCATE]) &&
            has_certain_arguments(&self->calls[ROLE_RELEASE]);
 }
 
-bool binding_is_plain(const binding *self) {
-    return !self->may_be_pool && binding_has_plain_requests(self) &&
-           has_certain_arguments(&self->calls[ROLE_CREATE]) &&
+bool binding_has_plain_opening(const binding *self) {
+    return has_certain_arguments(&self->calls[ROLE_CREATE]) &&
            has_certain_arguments(&self->calls[ROLE_PREPARE]) &&
            has_certain_arguments(&self->calls[ROLE_INIT]);
+}
+
+bool binding_is_plain(const binding *self) {
+    return !self->may_be_pool && binding_has_plain_requests(self) &&
+           binding_has_plain_opening(self);
 }
 
 uint64_t binding_size_unit(const binding *self) {
@@ -131,10 +138,10 @@ static int memory_score(const bound_call *call) {
     const bool has_extent =
         call_passes(call, ARGUMENT_CAPACITY) || call_passes(call, ARGUMENT_END) ||
         call_passes(call, ARGUMENT_BLOCK_COUNT) || call_passes(call, ARGUMENT_CAPACITY_ORDER);
-    return call_passes(call, ARGUMENT_REGIONS)  ? 6
-           : !call_passes(call, ARGUMENT_START) ? 0
-           : has_extent                         ? 6
-                                                : -30;
+    return call_passes(call, ARGUMENT_REGIONS) || call_passes(call, ARGUMENT_SPAN) ? 6
+           : !call_passes(call, ARGUMENT_START)                                    ? 0
+           : has_extent                                                            ? 6
+                                                                                   : -30;
 }
 
 static bool is_taken(const binding *self, const known_function *function, role asking) {
@@ -187,7 +194,12 @@ static int fill_role(binding *self, role wanted, const function_list *functions,
                 : !is_tied && (wanted == ROLE_RELEASE
                                    ? kin < -12
                                    : kin < 0 && fit < 90 && !has_word(declared->name, "add"));
-        if (score > best_score && score < below && score >= LEAST_SCORE * 64 && !is_doubtful) {
+        /* The free that goes with a public function is public too. */
+        const bool is_hidden =
+            wanted == ROLE_RELEASE && standing(&self->calls[ROLE_ALLOCATE]) > 0 &&
+            !function->is_in_a_header && (!declared->is_external || looks_private(declared->name));
+        if (score > best_score && score < below && score >= LEAST_SCORE * 64 && !is_doubtful &&
+            !is_hidden) {
             best = call;
             best_score = score;
         }
@@ -197,8 +209,10 @@ static int fill_role(binding *self, role wanted, const function_list *functions,
 }
 
 static void fill_other_roles(binding *self, const function_list *functions) {
-    const bool is_plain =
-        self->block.kind == TYPE_POINTER && call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_SIZE);
+    const bool is_plain = self->block.kind == TYPE_POINTER &&
+                          call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_SIZE) &&
+                          self->order_unit == 0 &&
+                          !call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_NEW_RECEIPT);
     bool has_aligned_free = false;
     for (size_t i = 0; i < functions->count; i++) {
         has_aligned_free |= role_fit(functions->items[i].declared.name, ROLE_RELEASE) != 0 &&
@@ -226,14 +240,30 @@ static bool has_same_calls(const binding *a, const binding *b) {
             return false;
         }
     }
-    return a->gives_offsets == b->gives_offsets;
+    return a->gives_offsets == b->gives_offsets && a->order_unit == b->order_unit;
+}
+
+/* A call that does not compile costs one more reading of the class's headers. */
+static bool needs_arguments(const char *owner, const function_list *functions) {
+    bool any = false;
+    for (size_t i = 0; i < functions->count && owner != NULL; i++) {
+        const declaration *const one = &functions->items[i].declared;
+        if (one->is_constructor && one->owner != NULL && same(one->owner, owner)) {
+            if (one->parameter_count == 0 || one->parameters[0].has_default) {
+                return false;
+            }
+            any = true;
+        }
+    }
+    return any;
 }
 
 static void add_binding(binding one, const function_list *functions, binding_list *all) {
     /* An object or a handle of unknown size cannot be made from nothing. */
     const bool has_storage = one.handle.kind == TYPE_VOID || one.handle.kind == TYPE_STRUCT ||
                              (one.handle.target == TYPE_STRUCT && one.handle.target_bytes != 0);
-    bool is_new = binding_has(&one, ROLE_CREATE) || has_storage;
+    bool is_new =
+        binding_has(&one, ROLE_CREATE) || (has_storage && !needs_arguments(one.owner, functions));
     for (size_t i = 0; i < all->count; i++) {
         is_new = is_new && !has_same_calls(&all->items[i], &one);
     }
@@ -303,18 +333,55 @@ static void add_openings(binding base, const function_list *functions, bool swap
         }
     }
     const bool has_opening = all->count != before;
-    add_binding(base, functions, all);
+    /* A handle that is merely zeroed may work by luck, and must not hide a failure of its maker. */
+    bool has_plain_maker = false;
+    for (size_t i = before; i < all->count && base.handle.kind != TYPE_VOID; i++) {
+        const binding *const one = &all->items[i];
+        has_plain_maker |=
+            binding_has(one, ROLE_CREATE) && binding_has_plain_opening(one) &&
+            role_fit(one->calls[ROLE_CREATE].function->declared.name, ROLE_CREATE) >= 90;
+    }
+    if (!has_plain_maker) {
+        add_binding(base, functions, all);
+    }
     if (!has_opening && !swapped) {
         add_filled_binding(base, functions, all);
     }
 }
 
+/* What is taken for an allocating function. Each is tried only if those before it find nothing. */
+typedef enum { BY_NAME, BY_NAME_WITH_DESCRIPTORS, BY_TYPES, SEARCH_COUNT } search;
+
+static int allocating_fit(const known_function *function, search way) {
+    const declaration *const declared = &function->declared;
+    const bool is_public =
+        (function->is_in_a_header || declared->is_external) && !looks_private(declared->name);
+    if (declared->is_constructor || (way != BY_NAME && !is_public)) {
+        return 0;
+    }
+    return way != BY_TYPES ? role_fit(declared->name, ROLE_ALLOCATE)
+                           : FIT_OF_TYPES_ALONE * (says_nothing(declared->name) &&
+                                                   declared->result.kind == TYPE_POINTER &&
+                                                   declared->result.target == TYPE_VOID);
+}
+
+/* Returns its score, or 0 if nothing frees. */
+static int fill_release(binding *self, const function_list *functions) {
+    static const known_function destructor = {
+        {"", "the destructor of its result", "", .file = "", .result = {.identity = ""}}};
+    if (binding_has_smart_blocks(self)) {
+        self->calls[ROLE_RELEASE] = (bound_call){&destructor};
+        return 100;
+    }
+    return fill_role(self, ROLE_RELEASE, functions, false, INT32_MAX) / 64;
+}
+
 /* Score 0 if the function does not allocate. */
 static binding start_binding(const known_function *function, const function_list *functions,
-                             bool swapped) {
+                             bool swapped, search way) {
     const declaration *const declared = &function->declared;
-    const int fit = declared->is_constructor ? 0 : role_fit(declared->name, ROLE_ALLOCATE);
-    binding self = {.handle.identity = ""};
+    const int fit = allocating_fit(function, way);
+    binding self = {.handle.identity = "", .has_descriptors = way == BY_NAME_WITH_DESCRIPTORS};
     bound_call call;
     if (fit == 0 || !choose_arguments(&self, ROLE_ALLOCATE, function, swapped, &call)) {
         return self;
@@ -327,22 +394,25 @@ static binding start_binding(const known_function *function, const function_list
     self.is_stack = has_word(about, "stack lifo");
     self.may_be_pool = !is_sized || has_word(about, "pool slab fixed");
     self.is_like_malloc = fit == 100 && declared->parameter_count == 1 && is_sized &&
-                          declared->owner == NULL && self.block.kind == TYPE_POINTER;
-    const int release = fill_role(&self, ROLE_RELEASE, functions, false, INT32_MAX) / 64;
+                          declared->owner == NULL && self.block.kind == TYPE_POINTER &&
+                          self.order_unit == 0;
+    const int release = fill_release(&self, functions);
+    const bool is_an_address = is_sized && fit >= 90 && same(self.block.spelling, "uintptr_t");
     /* A weak word, or a number for a result, needs more to go on. */
     if ((fit <= 40 &&
          (!names_an_allocator(about) || (is_integer && has_word(declared->name, "get")) ||
           (!is_sized && (release == 0 || fit < 40)))) ||
-        (is_integer && release == 0)) {
+        (is_integer && release == 0 && !is_an_address) ||
+        (way != BY_NAME && (!is_sized || release < 40))) {
         return (binding){0};
     }
     string_list family = family_words(declared->name);
 
-    self.score =
-        1000 + 4 * (fit + standing(&call) + (release > 0 ? 15 + release / 8 : 0) -
-                    5 * (int)family.count - 10 * !is_sized - 15 * is_integer -
-                    40 * is_a_lesser_copy(about) - 6 * call_passes(&call, ARGUMENT_ALIGNMENT) -
-                    20 * call_passes(&call, ARGUMENT_COUNT) - 5 * swapped);
+    self.score = 1000 + 4 * (fit + standing(&call) + (release > 0 ? 15 + release / 8 : 0) -
+                             5 * (int)family.count - 10 * !is_sized - 15 * is_integer -
+                             30 * (self.order_unit != 0) - 40 * is_a_lesser_copy(about) -
+                             6 * call_passes(&call, ARGUMENT_ALIGNMENT) -
+                             20 * call_passes(&call, ARGUMENT_COUNT) - 5 * swapped);
     LIST_RELEASE(&family);
     return self;
 }
@@ -362,13 +432,12 @@ static void keep_likeliest(binding_list *list, size_t most) {
     list->count = list->count < most ? list->count : most;
 }
 
-binding_list bindings_for(const function_list *declared_functions, const char *prefix) {
-    const function_list spelt_out = with_settings_spelt_out(declared_functions), *const functions =
-                                                                                     &spelt_out;
+static binding_list likeliest_bindings(const function_list *functions, const char *prefix,
+                                       search way) {
     binding_list allocators = {0}, all = {0};
     for (size_t i = 0; i < functions->count; i++) {
         const declaration *const declared = &functions->items[i].declared;
-        const binding one = start_binding(&functions->items[i], functions, false);
+        const binding one = start_binding(&functions->items[i], functions, false, way);
         if (one.score != 0 && (prefix == NULL || starts_with(declared->name, prefix) ||
                                strstr(declared->scope, prefix) != NULL)) {
             LIST_PUSH(&allocators, one);
@@ -381,20 +450,36 @@ binding_list bindings_for(const function_list *declared_functions, const char *p
             all.count != 0 && standing(&allocators.items[i].calls[ROLE_ALLOCATE]) < -20;
         for (int swapped = 0; swapped < 2 && !is_passed_over; swapped++) {
             binding one = start_binding(allocators.items[i].calls[ROLE_ALLOCATE].function,
-                                        functions, swapped);
+                                        functions, swapped, way);
             const bool is_number = one.block.kind == TYPE_INTEGER || one.block.offset_bytes != 0;
             if (one.score != 0 && (!is_number || (one.block.kind == TYPE_INTEGER &&
                                                   !one.block.is_signed && one.block.bytes >= 4))) {
                 add_openings(one, functions, swapped, &all); /* such a number may be an address */
             }
             one.gives_offsets = true;
-            if (one.score-- != 0 && is_number) {
+            if (one.score-- != 0 && is_number && one.order_unit == 0) {
                 add_openings(one, functions, swapped, &all);
             }
         }
     }
     keep_likeliest(&all, MOST_BINDINGS);
     LIST_RELEASE(&allocators);
+    return all;
+}
+
+binding_list bindings_for(const function_list *declared_functions, const char *prefix) {
+    const function_list functions = with_settings_spelt_out(declared_functions);
+    /* Descriptors may be there so that blocks can move, which would be taken for damage. */
+    bool may_move = false;
+    for (size_t i = 0; i < functions.count; i++) {
+        may_move = may_move || moves_blocks(functions.items[i].declared.name);
+    }
+    binding_list all = {0};
+    for (search way = 0; way < SEARCH_COUNT && all.count == 0; way++) {
+        all = way == BY_NAME_WITH_DESCRIPTORS && may_move
+                  ? all
+                  : likeliest_bindings(&functions, prefix, way);
+    }
     return all;
 }
 

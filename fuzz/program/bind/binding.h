@@ -5,7 +5,7 @@
 #include "fuzz/program/bind/rules.h"
 #include "fuzz/program/build/declarations.h"
 
-enum { GUESSED_BLOCK_SIZE = 64 };
+enum { GUESSED_BLOCK_SIZE = 64, USUAL_PAGE_BYTES = 4096, LARGEST_BLOCK_STRUCT = 64 };
 
 /* A function, and the source in which it can be called by its name. */
 typedef struct {
@@ -30,12 +30,14 @@ typedef struct {
 
 typedef struct {
     bound_call calls[ROLE_COUNT];
-    c_type handle;     /* of kind void if there is none, or if it is an object of `owner` */
-    const char *owner; /* its class, or NULL */
-    c_type block;      /* how a block is handed over */
+    c_type handle;        /* of kind void if there is none, or if it is an object of `owner` */
+    const char *owner;    /* its class, or NULL */
+    c_type block;         /* how a block is handed over */
+    bool has_descriptors; /* `block` stands for a pointer to a struct that tells of the block */
     bool gives_offsets, is_stack;
     bool may_be_pool, is_pool; /* the first goes by its name alone */
     bool is_like_malloc;       /* by its name and types, nothing else could be meant */
+    uint64_t order_unit;       /* if sizes are given as orders: the bytes of order 0; else 0 */
     int score;
 
     /* What only trying it can tell. */
@@ -60,11 +62,20 @@ static inline bool binding_has(const binding *self, role wanted) {
 }
 static inline bool binding_takes_arena(const binding *self) {
     return !self->gives_offsets &&
-           (opening_passes(self, ARGUMENT_START) || opening_passes(self, ARGUMENT_REGIONS));
+           (opening_passes(self, ARGUMENT_START) || opening_passes(self, ARGUMENT_REGIONS) ||
+            opening_passes(self, ARGUMENT_SPAN));
+}
+/* Whether a block is freed by destroying the object that it came in. */
+static inline bool binding_has_smart_blocks(const binding *self) {
+    const block_holder *const holder =
+        self->block.kind == TYPE_STRUCT ? holder_called(self->block.identity) : NULL;
+    return holder != NULL && holder->frees;
 }
 /* Whether every argument of allocating and freeing could hardly be anything else. */
 bool binding_has_plain_requests(const binding *self);
-/* The same, and for those of opening too. */
+/* The same for the arguments of opening. */
+bool binding_has_plain_opening(const binding *self);
+/* Both, and it is no pool. */
 bool binding_is_plain(const binding *self);
 /* How many bytes one of its sizes stands for. */
 uint64_t binding_size_unit(const binding *self);

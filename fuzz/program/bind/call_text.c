@@ -107,12 +107,19 @@ static const char *opening_argument(writer *self, const bound_call *call, size_t
         return converted(self, call->function, type, "(void *)size_classes");
     case ARGUMENT_SIZE_CLASS_COUNT:
         return "sizeof size_classes / sizeof *size_classes";
+    case ARGUMENT_SPAN:
+        return format("%1$s((%1$s::pointer)start, capacity / sizeof(%1$s::element_type))",
+                      type.plain);
+    case ARGUMENT_PAGE_SIZE:
+        return format("%d", USUAL_PAGE_BYTES);
     case ARGUMENT_ONE:
         return "1";
     case ARGUMENT_CAPACITY:
         return "capacity";
     case ARGUMENT_CAPACITY_ORDER: /* with a block's size beside it, it counts blocks */
-        return call_passes(call, ARGUMENT_BLOCK_SIZE)
+        return call_passes(call, ARGUMENT_BLOCK_SIZE) ||
+                       (call_passes(call, ARGUMENT_CAPACITY) &&
+                        has_word(call->function->declared.parameters[index].name, "level depth"))
                    ? format("__builtin_ctzll(capacity / %d)", GUESSED_BLOCK_SIZE)
                    : "__builtin_ctzll(capacity)";
     case ARGUMENT_BLOCK_SIZE: /* with nothing else, it is how much the allocator takes at a time */
@@ -132,12 +139,23 @@ static const char *opening_argument(writer *self, const bound_call *call, size_t
     }
 }
 
+static const char *size_argument(const binding *bound, const parameter *one, const char *size) {
+    if (names_an_order(one->name)) {
+        /* Where an order counts bytes, the smallest ones are seldom allowed. */
+        const uint64_t least = max_of(bound->order_unit, GUESSED_BLOCK_SIZE);
+        return format("64 - __builtin_clzll((%1$s - 1) | %2$" PRIu64 ") - %3$u", size, least - 1,
+                      bit_width(bound->order_unit) - 1);
+    }
+    const uint64_t unit = binding_size_unit(bound);
+    return unit == 1 ? size
+                     : format("%1$s / %2$" PRIu64 " + (%1$s %% %2$" PRIu64 " != 0)", size, unit);
+}
+
 static string_list written_arguments(writer *self, role wanted, const char *size,
                                      const char *alignment) {
     const bound_call *const call = &self->bound->calls[wanted];
     const declaration *const declared = &call->function->declared;
     const bool opens = role_opens(wanted);
-    const uint64_t unit = binding_size_unit(self->bound);
     string_list texts = {0};
     for (size_t i = 0; i < declared->parameter_count && call->arguments[i] != ARGUMENT_DEFAULT;
          i++) {
@@ -145,12 +163,16 @@ static string_list written_arguments(writer *self, role wanted, const char *size
         const char *const fixed[ARGUMENT_UNSUPPORTED] = {
             [ARGUMENT_HANDLE] = converted(self, call->function, type, "heap"),
             [ARGUMENT_NEW_HANDLE] = converted(self, call->function, type, "(void *)&heap"),
-            [ARGUMENT_SIZE] = unit == 1 ? size
-                                        : format("%s / %" PRIu64 " + (%s %% %" PRIu64 " != 0)",
-                                                 size, unit, size, unit),
+            [ARGUMENT_SIZE] = size_argument(self->bound, &declared->parameters[i], size),
+            [ARGUMENT_OLD_SIZE] =
+                size_argument(self->bound, &declared->parameters[i], "record->size"),
+            [ARGUMENT_NEW_RECEIPT] =
+                converted(self, call->function, type, "(void *)&record->receipt"),
+            [ARGUMENT_RECEIPT] = "record->receipt",
             [ARGUMENT_COUNT] = wanted == ROLE_ZEROED ? "count" : "1",
             [ARGUMENT_ALIGNMENT] = opens ? NULL : alignment,
-            [ARGUMENT_BLOCK] = type.kind == TYPE_STRUCT || self->bound->gives_offsets
+            [ARGUMENT_BLOCK] = type.kind == TYPE_STRUCT || self->bound->gives_offsets ||
+                                       (self->bound->has_descriptors && type.target == TYPE_STRUCT)
                                    ? "given"
                                    : converted(self, call->function, type, "block"),
             [ARGUMENT_BLOCK_VARIABLE] = converted(

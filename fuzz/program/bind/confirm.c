@@ -58,24 +58,30 @@ static bool finds_room(trial *self, const char **doubt) {
                          opening_passes(bound, ARGUMENT_BLOCK_SIZE);
     /* With no size to go by, a block surely holds its type, or the link that a free one needs. */
     const bool is_of_cells = bound->owner != NULL && strstr(bound->owner, "<glue_cell") != NULL;
+    const bool is_sized = call_passes(&bound->calls[ROLE_ALLOCATE], ARGUMENT_SIZE);
     const uint64_t own_size = bound->gives_offsets                 ? 1
                               : bound->block.target == TYPE_STRUCT ? bound->block.target_bytes
-                              : is_of_cells                        ? GUESSED_BLOCK_SIZE
+                              : is_of_cells || is_sized            ? GUESSED_BLOCK_SIZE
                                                                    : 4;
     bound->request_size = !bound->is_pool ? 0
                           : opening_passes(bound, ARGUMENT_BLOCK_SIZE) && !bound->gives_offsets
                               ? GUESSED_BLOCK_SIZE
                               : own_size;
     *doubt = NULL;
-    uint64_t barely_enough = 0;
+    uint64_t barely_enough = 0, most = UINT64_MAX;
     const char *failed_status = NULL;
     for (size_t i = 0; i < (is_told ? COUNT_OF(CAPACITIES) : 1); i++) {
         bound->capacity = CAPACITIES[i];
-        if (!holds_capacity(bound, bound->capacity)) {
+        if (!holds_capacity(bound, bound->capacity) || bound->capacity > most) {
             continue;
         }
         const bool serves_one = trial_passes(self, ONE_BLOCK, 0);
         *doubt = *doubt != NULL || serves_one ? *doubt : doubt_of(self);
+        /* One that prints its whole heap at every call is only slow. */
+        if (self->result.verdict.kind == FINDING_HANG && is_talkative(self)) {
+            most = bound->capacity - 1;
+            continue;
+        }
         /* A failure may follow from an init that declined, if that then says something else. */
         const char *const status = opening_status(self);
         const bool is_suspect = !serves_one && !may_lack_room(self);
@@ -105,13 +111,32 @@ static bool shows_a_bug(const trial *self) {
 static bool gives_one_address(const trial *self) {
     const verdict *const found = &self->result.verdict;
     return found->kind == FINDING_OVERLAP && found->at_fault.address == found->other.address &&
-           !self->bound->gives_offsets && (!self->bound->is_pool || found->op_index >= 2);
+           !self->bound->gives_offsets && self->bound->order_unit == 0 &&
+           (!self->bound->is_pool || found->op_index >= 2);
+}
+
+/* Told nothing but a capacity, it gets memory by itself and then overruns that, at any capacity. */
+static bool overruns_as_it_opens(trial *self) {
+    binding *const bound = self->bound;
+    const verdict *const found = &self->result.verdict;
+    bool always = binding_has_plain_opening(bound) && !binding_takes_arena(bound) &&
+                  opening_passes(bound, ARGUMENT_CAPACITY);
+    for (size_t i = 2; always && i-- > 0;) {
+        bound->capacity = CAPACITIES[i];
+        always = !trial_passes(self, ONE_BLOCK, 0) && shows_a_bug(self) &&
+                 found->kind == FINDING_OUT_OF_BOUNDS && found->op_index == VERDICT_AT_OPEN &&
+                 strstr(found->message, "[libc") != NULL;
+    }
+    bound->capacity = CAPACITIES[0];
+    bound->alignment = always ? 1 : bound->alignment;
+    return always;
 }
 
 /* How many of three steps it passes: one block, several, and some frees. */
 static unsigned confirm(trial *self, trial_result *result) {
     binding *const bound = self->bound;
     if (!finds_room(self, &result->doubt)) {
+        result->is_confirmed = overruns_as_it_opens(self);
         return 0;
     }
     for (role one = ROLE_ALLOCATE; one <= ROLE_INIT; one++) {
@@ -127,6 +152,7 @@ static unsigned confirm(trial *self, trial_result *result) {
         result->is_confirmed =
             gives_one_address(self) || (binding_is_plain(bound) && shows_a_bug(self));
         result->doubt = doubt_of(self);
+        bound->alignment = 1; /* too few blocks have been seen */
         return 1;
     }
     if (trial_passes(self, SOME_FREES, TRIAL_RELEASE) ||
@@ -156,18 +182,25 @@ static unsigned confirm(trial *self, trial_result *result) {
     return 2;
 }
 
-/* One that has only ever been given a static array may count on its zeros. */
-static unsigned confirm_with_either_arena(trial *self, trial_result *result) {
-    trial_result zeroed = *result;
-    zeroed.chosen.needs_zeroed_arena = true;
-    const unsigned steps = confirm(self, result);
-    if (steps == 3 || !binding_takes_arena(&result->chosen)) {
-        return steps;
-    }
-    self->bound = &zeroed.chosen;
-    const bool helps = confirm(self, &zeroed) == 3;
+static bool adopt_if_it_passes(trial *self, trial_result *variant, trial_result *result) {
+    self->bound = &variant->chosen;
+    const bool passes = confirm(self, variant) == 3;
     self->bound = &result->chosen;
-    *result = helps ? zeroed : *result;
+    *result = passes ? *variant : *result;
+    return passes;
+}
+
+/* One that has only ever been given a static array may count on its zeros. And a pool may take the
+ * size of its blocks from its first request. */
+static unsigned confirm_with_allowances(trial *self, trial_result *result) {
+    trial_result zeroed = *result, uniform = *result;
+    zeroed.chosen.needs_zeroed_arena = uniform.chosen.is_pool = true;
+    const binding *const bound = &result->chosen;
+    const unsigned steps = confirm(self, result);
+    const bool helps =
+        (steps != 3 && binding_takes_arena(bound) && adopt_if_it_passes(self, &zeroed, result)) ||
+        (steps == 1 && bound->may_be_pool && !bound->is_pool && !bound->gives_offsets &&
+         !binding_takes_arena(bound) && adopt_if_it_passes(self, &uniform, result));
     return helps ? 3 : steps;
 }
 
@@ -185,6 +218,13 @@ static bool stays_in_its_arena(trial *self) {
     return self->result.verdict.kind != FINDING_OUT_OF_BOUNDS;
 }
 
+/* Small blocks would not show that an order counts something less than pages. */
+static bool has_its_unit(trial *self) {
+    return self->bound->order_unit <= 1 ||
+           trial_passes(
+               self, "a = malloc(4096)\nb = malloc(4096)\nc = malloc(8192)\nd = malloc(4096)\n", 0);
+}
+
 /* A shift that is too large, say, comes more often from a guessed number than from a bug. */
 static bool takes_its_numbers(trial *self) {
     self->heeds_undefined = true;
@@ -196,9 +236,9 @@ static bool takes_its_numbers(trial *self) {
 }
 
 unsigned confirm_wholly(trial *self, trial_result *result) {
-    unsigned steps = confirm_with_either_arena(self, result);
+    unsigned steps = confirm_with_allowances(self, result);
     if (result->is_confirmed && steps >= 2 &&
-        !(stays_in_its_arena(self) && takes_its_numbers(self))) {
+        !(stays_in_its_arena(self) && has_its_unit(self) && takes_its_numbers(self))) {
         result->is_confirmed = result->passes = false;
         result->doubt = doubt_of(self);
         steps = 1;

@@ -80,7 +80,7 @@ static bool is_a_wrapper(const target_spec *spec) {
 
 static resolution resolve_found_file(const repairable *empty, const char *file, bool is_adapter) {
     repairable self = repairable_copy(empty);
-    add_file(&self, file);
+    add_file(&self, is_adapter ? file : tree_whole_of(&self.tree, file));
     if (is_width_open(&self.spec) && is_built_for_32_bits(file)) {
         repairable narrow = repairable_copy(&self);
         narrow.spec.bits = 32;

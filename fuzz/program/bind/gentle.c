@@ -128,16 +128,21 @@ gentle_outcome use_gently(const target_spec *spec) {
     return outcome;
 }
 
+bool trial_passes_requests_on(trial *self) {
+    bool passes_on = trial_passes(self, SEVERAL_BLOCKS, 0);
+    for (size_t i = 0; i < self->events.count; i++) {
+        const run_event *const event = &self->events.items[i];
+        passes_on = passes_on && (event->type != EVENT_RETURN || event->index == 0 ||
+                                  same(event->label, LIBC_BLOCK_LABEL));
+    }
+    return passes_on;
+}
+
 bool passes_requests_on(const target_spec *spec) {
     binding none = {.owner = NULL};
     trial self = {.bound = &none};
     start_trial(&self, spec);
-    bool passes_on = trial_passes(&self, SEVERAL_BLOCKS, 0);
-    for (size_t i = 0; i < self.events.count; i++) {
-        const run_event *const event = &self.events.items[i];
-        passes_on = passes_on && (event->type != EVENT_RETURN || event->index == 0 ||
-                                  same(event->label, LIBC_BLOCK_LABEL));
-    }
+    const bool passes_on = trial_passes_requests_on(&self);
     replayer_close(&self.judge);
     return passes_on;
 }

@@ -66,7 +66,9 @@ static void learn_whether_pool(trial *self) {
     const uint64_t own_size = bound->request_size;
     bound->request_size = 0;
     const bool serves_more =
-        trial_passes(self, "a = malloc(520)\nb = malloc(3)\nc = malloc(520)\n", 0);
+        trial_passes(self, "a = malloc(520)\nb = malloc(3)\nc = malloc(520)\n", 0) &&
+        (own_size == 0 ||
+         trial_passes(self, "a = malloc(16)\nb = malloc(520)\nc = malloc(16)\n", 0));
     bound->is_pool = !serves_more && (bound->is_pool || self->result.verdict.kind != FINDING_NONE);
     if (bound->is_pool) {
         bound->request_size =
@@ -118,6 +120,16 @@ static void learn_largest_request(trial *self) {
     }
 }
 
+/* An order beyond its tables is the caller's mistake. */
+static void learn_largest_order(trial *self) {
+    binding *const bound = self->bound;
+    bound->request_max = max_of(bound->order_unit, GUESSED_BLOCK_SIZE);
+    while (bound->request_max < MIB &&
+           trial_passes(self, format("a = malloc(%" PRIu64 ")\n", 2 * bound->request_max), 0)) {
+        bound->request_max *= 2;
+    }
+}
+
 /* How it says no. */
 static void learn_refusal(trial *self) {
     binding *const bound = self->bound;
@@ -142,7 +154,9 @@ static void learn_refusal(trial *self) {
     bound->dies_when_refused = died_on_purpose(self) && !binding_takes_arena(bound) &&
                                self->result.verdict.was_refused_memory;
     learn_death_when_full(self);
-    learn_largest_request(self);
+    if (bound->order_unit == 0) {
+        learn_largest_request(self);
+    }
 }
 
 void learn_habits(trial *self, string_list *dropped) {
@@ -152,4 +166,7 @@ void learn_habits(trial *self, string_list *dropped) {
     self->bound->alignment = min_of(self->bound->alignment, least_alignment_seen(self));
     confirm_optional(self, dropped);
     learn_refusal(self);
+    if (self->bound->order_unit != 0) {
+        learn_largest_order(self);
+    }
 }

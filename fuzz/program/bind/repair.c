@@ -4,6 +4,8 @@
 #include "fuzz/program/bind/generated.h"
 #include "fuzz/program/bind/missing.h"
 #include "fuzz/program/bind/rules.h"
+#include "fuzz/program/bind/stand_ins.h"
+#include "fuzz/program/bind/undeclared.h"
 #include "fuzz/program/build/c_text.h"
 #include "fuzz/program/system/files.h"
 #include "fuzz/program/system/places.h"
@@ -61,6 +63,7 @@ static const struct {
      "allowed|C++20|constexpr",
      "-std=gnu++20", false, true},
     {"C++17 does not allow|in namespace 'std'", "-std=gnu++14", false, true},
+    {"[-fpermissive]", "-fpermissive", false, true},
     {"narrow", "-Wno-c++11-narrowing", false, true},
     {"implicit|incompatible|should return|should not return",
      "-Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion "
@@ -69,20 +72,8 @@ static const struct {
     {"nullptr|static_assert|'bool'|'true'|'false'|expected expression", "-std=gnu2x -Dnullptr=0",
      true, false},
     {"__declspec|__int64|__forceinline|typename|undeclared identifier|no member named|invalid "
-     "suffix",
+     "suffix|does not name a non-static|explicit specialization|extra qualification",
      "-fms-extensions -fdelayed-template-parsing", true, true},
-};
-
-/* A solution of the malloc lab is often kept without its handout. */
-static const struct {
-    const char *name, *text;
-} HANDOUT_HEADERS[] = {
-    {"memlib.h",
-     "#include <stddef.h>\n#include <stdint.h>\n"
-     "void *mem_sbrk(intptr_t increment);\nvoid *mem_heap_lo(void);\n"
-     "void *mem_heap_hi(void);\nsize_t mem_heapsize(void);\nsize_t mem_pagesize(void);\n"},
-    {"mm.h", "#include <stdbool.h>\n#include <stdio.h>\n"
-             "typedef struct {\n    const char *a, *b, *c, *d, *e, *f, *g, *h;\n} team_t;\n"},
 };
 
 static const char NO_STRICT_RETURN[] = "-fno-strict-return -fno-sanitize=return";
@@ -106,8 +97,11 @@ void repair_add_flags(repairable *self, const char *flags) {
     const char *const before = self->spec.cflags;
     if (before == NULL || strstr(format(" %s ", before), format(" %s ", flags)) == NULL) {
         self->spec.cflags = before != NULL ? format("%s %s", before, flags) : flags;
-        LIST_PUSH(&self->repairs,
-                  strstr(flags, cache_directory()) != NULL ? "the usual headers" : flags);
+        const char *const told =
+            strstr(flags, cache_directory()) != NULL ? "the usual headers" : flags;
+        if (!strings_contain(&self->repairs, told)) {
+            LIST_PUSH(&self->repairs, told);
+        }
     }
 }
 
@@ -188,20 +182,19 @@ static void stand_in_for_header(repairable *self, const char *header, const char
     real = real != NULL ? real : tree_loose_match(&self->tree, base_name(header));
     const char *text = "/* Stands in for a header that is missing. */\n",
                *told = format("an empty %s", header);
-    const char *handout = NULL;
-    for (size_t i = 0; i < COUNT_OF(HANDOUT_HEADERS); i++) {
-        handout = same(header, HANDOUT_HEADERS[i].name) ? HANDOUT_HEADERS[i].text : handout;
-    }
+    const stand_in *const known = stand_in_for(header, user);
     if (real != NULL && model == NULL) {
         text = format("#include \"%s\"\n", real);
         told = format("%s for %s", base_name(real), header);
     } else if (model != NULL) {
         text = configured_text(read_text_or_die(model), tree_cmake_text(&self->tree));
         told = format("%s made from %s", header, base_name(model));
-    } else if (handout != NULL && strstr(c_text_of(user)->code, "mem_sbrk") != NULL) {
-        text = handout;
-        told = format("a stand-in for the malloc lab's %s", header);
-    } else if (kind_of_missing(header) != MISSING_HARMLESS) {
+    } else if (known != NULL) {
+        text = known->text;
+        told = format("a stand-in for %s %s", known->owner, header);
+    } else if (kind_of_missing(header) == MISSING_HARMLESS) {
+        self->lacks_a_logger = true;
+    } else {
         return;
     }
     const char *const path = generated_file(header, text);
@@ -246,14 +239,29 @@ static bool mentions_any(const char *error, const char *phrases) {
     return false;
 }
 
+/* If the source that failed still does, the others need not be compiled to know it. */
+static compilation compile_again(const target_spec *spec, flavour style,
+                                 const compilation *before) {
+    target_spec alone = *spec;
+    alone.sources = (string_list){&(const char *){before->failed_source}, 1, 1};
+    if (before->errors != NULL && spec->sources.count > 1) {
+        const compilation now = try_to_compile(&alone, style);
+        if (now.errors != NULL) {
+            return now;
+        }
+    }
+    return try_to_compile(spec, style);
+}
+
 static bool keep_if_better(repairable *self, const repairable *changed, flavour style,
                            compilation *done, bool must_cure) {
-    const compilation now = try_to_compile(&changed->spec, style);
+    const compilation now = compile_again(&changed->spec, style, done);
     const bool better =
         now.errors == NULL ||
         (!must_cure && strstr(now.errors, first_error(done)) == NULL &&
          (strstr(done->errors, first_error(&now)) != NULL || missing_header(&now) != NULL ||
-          strlen(now.errors) < strlen(done->errors)));
+          strlen(now.errors) < strlen(done->errors) ||
+          strstr(done->errors, "too many errors") != NULL));
     if (better) {
         *self = *changed;
         *done = now;
@@ -305,41 +313,80 @@ static bool define_what_is_asked(repairable *self, flavour style, compilation *d
     return keep_if_better(self, &changed, style, done, false);
 }
 
+static size_t count_of(const char *text, const char *phrase) {
+    size_t count = 0;
+    for (; (text = strstr(text, phrase)) != NULL; text++) {
+        count++;
+    }
+    return count;
+}
+
+/* C only warns of an undeclared function, so there may be something to do without any error. */
+static bool declare_names(repairable *self, flavour style, compilation *done, supplier *names) {
+    const char *const printed = done->errors != NULL ? done->errors : done->warnings;
+    if (done->errors == NULL && !mentions_any(printed, "of function '|undeclared function '")) {
+        return false;
+    }
+    const char *const source =
+        done->errors != NULL ? done->failed_source : self->spec.sources.items[0];
+    names->tree = tree_of(self, source);
+    names->is_cxx = done->errors != NULL && is_cxx_file(source);
+    names->lacks_a_logger = self->lacks_a_logger;
+    const supplement found = supplement_for(names, printed);
+    const char *const flags = self->spec.cflags != NULL ? self->spec.cflags : "";
+    repairable changed = repairable_copy(self);
+    if (found.standard != NULL && strstr(flags, "-std=gnu++2b") == NULL) {
+        repair_add_flags(&changed, found.standard);
+    }
+    if (found.header[0] != '\0') {
+        /* `init` copies all such headers into one directory. */
+        const char *const name =
+            format("allocfuzz_declarations%.0zu.h", count_of(flags, "allocfuzz_declarations"));
+        repair_add_flags(&changed,
+                         format("-include %s", shell_quoted(generated_file(name, found.header))));
+    }
+    return changed.spec.cflags != self->spec.cflags &&
+           keep_if_better(self, &changed, style, done, done->errors == NULL);
+}
+
 static compilation apply_remedies(repairable *self, flavour style, compilation done,
                                   bool may_stand_in) {
     done = find_headers(self, style, done, may_stand_in);
-    for (unsigned tried = 0; done.errors != NULL && missing_header(&done) == NULL &&
-                             (define_what_is_asked(self, style, &done) ||
-                              apply_a_remedy(self, style, &done, &tried));) {
+    supplier names = {0};
+    for (unsigned tried = 0;
+         done.errors != NULL && missing_header(&done) == NULL &&
+         (define_what_is_asked(self, style, &done) || declare_names(self, style, &done, &names) ||
+          apply_a_remedy(self, style, &done, &tried));) {
         done = find_headers(self, style, done, may_stand_in);
     }
     return done;
 }
 
-/* An undeclared function returns int, which cuts an address short. Compilers know some of these by
- * heart, but not in a build that must treat malloc as any other function. */
-static compilation declare_what_gives_memory(repairable *self, flavour style, compilation done) {
-    static const char *const givers[][2] = {
-        {"malloc", "size_t"},  {"calloc", "size_t, size_t"},        {"realloc", "void *, size_t"},
-        {"sbrk", "ptrdiff_t"}, {"aligned_alloc", "size_t, size_t"}, {"memalign", "size_t, size_t"}};
-    byte_list text = {0};
-    for (size_t i = 0; i < COUNT_OF(givers) && done.errors == NULL; i++) {
-        if (strstr(done.warnings, format("implicit declaration of function '%s'", givers[i][0])) !=
-                NULL ||
-            strstr(done.warnings, format("undeclared function '%s'", givers[i][0])) != NULL) {
-            bytes_printf(&text, "void *%s(%s);\n", givers[i][0], givers[i][1]);
+/* Some projects give C++ the extension of C, and tell only their build of it. */
+static bool compile_as_cxx(repairable *self, flavour style, compilation *done) {
+    const char *const source = done->failed_source;
+    const char *const header = missing_header(done);
+    const c_text *const text = c_text_of(source);
+    if (!ends_with(source, ".c") || is_generated_file(source) ||
+        !(header != NULL ? strchr(header, '.') == NULL
+                         : text->looks_like_cxx || mentions_any(text->code, "::|_cast<|= new "))) {
+        return false;
+    }
+    repairable changed = repairable_copy(self);
+    tree_of(&changed, source);
+    for (size_t i = 0; i < changed.spec.sources.count; i++) {
+        if (same(changed.spec.sources.items[i], source)) {
+            changed.spec.sources.items[i] =
+                generated_file(format("%s_as_cxx.cc", file_name_from(stem_of(source))),
+                               format("#include \"%s\"\n", absolute_path(source)));
         }
     }
-    if (text.count != 0) {
-        repairable changed = repairable_copy(self);
-        const char *const header =
-            format("#ifndef __ASSEMBLER__\n#include <stddef.h>\n%s#endif\n", string_from(&text));
-        repair_add_flags(&changed,
-                         format("-include %s",
-                                shell_quoted(generated_file("allocfuzz_declarations.h", header))));
-        keep_if_better(self, &changed, style, &done, true);
-    }
-    return done;
+    LIST_PUSH(&changed.repairs, format("%s as C++", base_name(source)));
+    const compilation now =
+        apply_remedies(&changed, style, try_to_compile(&changed.spec, style), true);
+    *self = now.errors == NULL ? changed : *self;
+    *done = now.errors == NULL ? now : *done;
+    return now.errors == NULL;
 }
 
 static compilation cure_errors(repairable *self, flavour style) {
@@ -348,10 +395,13 @@ static compilation cure_errors(repairable *self, flavour style) {
     if (missing_header(&done) != NULL) {
         repairable without = repairable_copy(self);
         const compilation now = apply_remedies(&without, style, done, true);
-        if (now.errors == NULL) {
+        if (now.errors == NULL || (missing_header(&now) == NULL && !without.lacks_a_logger)) {
             *self = without;
-            return now;
+            done = now;
         }
+    }
+    if (done.errors != NULL && compile_as_cxx(self, style, &done)) {
+        return done;
     }
     /* An error in what was generated is no fault of the build. */
     if (done.errors == NULL || missing_header(&done) != NULL ||
@@ -370,7 +420,7 @@ static compilation cure_errors(repairable *self, flavour style) {
     if (!(assumes_32_bits && keep_if_better(self, &narrow, style, &done, true)) &&
         self->spec.compiler == NULL && find_program("gcc") != NULL) {
         const compilation now =
-            apply_remedies(&other, style, try_to_compile(&other.spec, style), false);
+            apply_remedies(&other, style, compile_again(&other.spec, style, &done), false);
         *self = now.errors == NULL ? other : *self;
         done = now.errors == NULL ? now : done;
     }
@@ -378,7 +428,10 @@ static compilation cure_errors(repairable *self, flavour style) {
 }
 
 compilation repair_and_compile(repairable *self, flavour style) {
-    compilation done = declare_what_gives_memory(self, style, cure_errors(self, style));
+    compilation done = cure_errors(self, style);
+    if (done.errors == NULL) {
+        declare_names(self, style, &done, &(supplier){0});
+    }
     /* C++ may assume that the end of a function with a result is never reached. Older compilers
      * just returned. */
     if (done.errors == NULL && self->may_add_sources && has_cxx_sources(&self->spec) &&

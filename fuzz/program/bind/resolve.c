@@ -168,6 +168,9 @@ static const char *assumptions_of(const binding *bound, const target_spec *spec)
                                                               : "a capacity",
                                  byte_size(bound->capacity)));
     }
+    if (bound->order_unit != 0) {
+        LIST_PUSH(&parts, format("order 0 holds %s", byte_size(bound->order_unit)));
+    }
     LIST_PUSH(&parts, format("blocks aligned to %" PRIu64,
                              spec->alignment != 0 ? spec->alignment : bound->alignment));
     if (binding_has(bound, ROLE_RELEASE) && !bound->gives_offsets &&

@@ -24,7 +24,8 @@ static const struct {
      {[ROLE_ADD_REGION] = 80, [ROLE_INIT] = 60}},
     {"*checkheap|check|verify|validate|integrity|invariants|consistency|sanity",
      {[ROLE_CHECK] = 70}},
-    {"destroy|*deinit|uninit|fini|finalize|terminate|cleanup|shutdown|teardown",
+    {"destroy|*deinit|*deinitialize|*deinitialise|uninit|uninitialize|fini|finalize|terminate|"
+     "cleanup|shutdown|teardown",
      {[ROLE_DESTROY] = 90}},
     {"*init|*initialize|*initialise|initialization|initialisation|setup",
      {[ROLE_CREATE] = 90, [ROLE_PREPARE] = 90, [ROLE_INIT] = 90}},
@@ -44,11 +45,12 @@ static const struct {
     {"*alloc|*allocate", {[ROLE_ALLOCATE] = 90, [ROLE_ALIGNED] = 60, [ROLE_CREATE] = 40}},
     {"release", {[ROLE_RELEASE] = 80, [ROLE_DESTROY] = 40, [ROLE_RESET] = 10}},
     {"delete|dispose", {[ROLE_RELEASE] = 50, [ROLE_DESTROY] = 70}},
-    {"put|return|give|recycle|reclaim|discard|pop", {[ROLE_RELEASE] = 40}},
-    {"push|acquire|take|request|obtain|borrow|claim|grab|get",
+    {"put|return|give|giveback|putback|recycle|reclaim|relinquish|unreserve|discard|drop|pop",
+     {[ROLE_RELEASE] = 40}},
+    {"push|acquire|take|request|obtain|borrow|lease|rent|carve|claim|grab|get",
      {[ROLE_ALLOCATE] = 40, [ROLE_ALIGNED] = 30}},
-    {"open|start|build|embed|begin|prepare|configure|bootstrap",
-     {[ROLE_CREATE] = 50, [ROLE_INIT] = 40}},
+    {"bootstrap", {[ROLE_CREATE] = 50, [ROLE_PREPARE] = 40, [ROLE_INIT] = 40}},
+    {"open|start|build|embed|begin|prepare|configure", {[ROLE_CREATE] = 50, [ROLE_INIT] = 40}},
 };
 
 typedef struct {
@@ -59,7 +61,9 @@ typedef struct {
 /* The first row that matches decides. */
 static const parameter_rule OF_REQUESTS[] = {
     {"align boundary", ARGUMENT_ALIGNMENT},
-    {"old prev order level", ARGUMENT_UNSUPPORTED},
+    {"old prev orig cur", ARGUMENT_OLD_SIZE},
+    {"level", ARGUMENT_UNSUPPORTED},
+    {"order", ARGUMENT_SIZE},
     {"flag line type tag zero clear mode hint gfp opt verbose kind priority wait timeout "
      "owner task pid strategy policy algo",
      ARGUMENT_ZERO},
@@ -92,8 +96,10 @@ static const char PRIVATE_WORDS[] =
 static const char ALLOCATOR_WORDS[] = "alloc malloc heap arena pool slab buddy mem mm region bump "
                                       "linear stack zone cache range resource";
 static const char GENERAL_HEAP_WORDS[] = "pool slab slub buddy tlsf heap list fit cache malloc";
-static const char SIDE_MEMORY_WORDS[] = "state meta control ctrl bitmap header table tree book";
-static const char SETTINGS_WORDS[] = "conf cfg opt param setting desc info attr args spec";
+static const char SIDE_MEMORY_WORDS[] = "state meta control ctrl bit header table tree book";
+static const char SETTINGS_WORDS[] = "conf cfg opt param setting desc info attr args spec slice";
+static const char OBSERVER_WORDS[] = "print log spdlog glog debug dbg warn trac profil plot";
+static const char MARKER_WORDS[] = "zone frame scope";
 static const char FATAL_WORDS[] = "panic assert abort fatal halt die oops bug";
 static const char HARMLESS_WORDS[] =
     "print kprint log klog spdlog glog puts putc debug dbg warn info lock unlock trylock spin "
@@ -104,25 +110,31 @@ static const char LESSER_COPY_WORDS[] =
     "adapter trait base mallocator util track debug assert align deprecated legacy tmp standard";
 static const char *const DESIGNS[] = {"arena", "pool",   "slab", "buddy",  "tlsf",
                                       "stack", "linear", "bump", "offset", "range"};
+static const block_holder HOLDERS[] = {
+    {"std::unique_ptr<", "made.get()", true},
+    {"std::shared_ptr<", "made.get()", true},
+    {"std::span<", "made.data()"},
+    {"std::optional<", "(made ? *made : nullptr)"},
+    {"std::expected<", "(made ? *made : nullptr)"},
+};
 static const char BESIDE_THE_POINT[] =
     "test unittest gtest googletest catch doctest unity example demo sample bench perf fuzz doc "
     "third 3rd extern vendor deps driver mdriver cmake";
 
+/* This is called very often, and a byte_list costs two system calls. */
 const char *words_of(const char *name) {
-    byte_list words = {0};
-    bytes_append_text(&words, " ");
+    char *const words = format("%*s", 2 * (int)strlen(name) + 2, "");
+    char *end = words + 1;
     for (const unsigned char *at = (const unsigned char *)name; *at != '\0'; at++) {
         const bool follows = at != (const unsigned char *)name;
         const bool begins = follows && isupper(*at) && (!isupper(at[-1]) || islower(at[1]));
-        if ((!isalpha(*at) || begins) && words.items[words.count - 1] != ' ') {
-            bytes_append_text(&words, " ");
-        }
+        end += (!isalpha(*at) || begins) && end[-1] != ' ';
         if (isalpha(*at)) {
-            bytes_printf(&words, "%c", tolower(*at));
+            *end++ = (char)tolower(*at);
         }
     }
-    bytes_append_text(&words, words.items[words.count - 1] != ' ' ? " " : "");
-    return string_from(&words);
+    end[end[-1] != ' '] = '\0';
+    return words;
 }
 
 bool has_word(const char *name, const char *beginnings) {
@@ -169,10 +181,12 @@ static size_t row_for(const char *name) {
 /* A name such as "alloc_stack_push" or "free_list_alloc" says what it does in its last such word.
  */
 static const char *without_leading_nouns(const char *name) {
-    static const char *const nouns[] = {" free list ", " freelist ", " linked list ",
-                                        " fixed size "};
+    static const char *const nouns[] = {" free list ",  " freelist ",        " linked list ",
+                                        " fixed size ", " explicit list ",   " implicit list ",
+                                        " seg list ",   " segregated list ", " size class "};
+    const char *const words = words_of(name);
     for (size_t i = 0; i < COUNT_OF(nouns); i++) {
-        const char *const found = strstr(words_of(name), nouns[i]);
+        const char *const found = strstr(words, nouns[i]);
         if (found != NULL && found[strlen(nouns[i])] != '\0') {
             return found + strlen(nouns[i]);
         }
@@ -185,7 +199,7 @@ int role_fit(const char *name, role wanted) {
     /* Such as "get_free_head", which tells of something and frees nothing. */
     const bool only_tells = has_word(name, "get") && wanted != ROLE_ALLOCATE &&
                             wanted != ROLE_USABLE_SIZE && wanted != ROLE_CREATE;
-    return row < COUNT_OF(NAMES) && !only_tells ? NAMES[row].fits[wanted] : 0;
+    return row < COUNT_OF(NAMES) && !only_tells && name[0] != '~' ? NAMES[row].fits[wanted] : 0;
 }
 
 string_list family_words(const char *name) {
@@ -197,6 +211,10 @@ string_list family_words(const char *name) {
         }
     }
     return family;
+}
+
+bool says_nothing(const char *name) {
+    return row_for(name) == COUNT_OF(NAMES);
 }
 
 bool looks_private(const char *name) {
@@ -235,6 +253,34 @@ argument argument_of_opening(const char *name) {
                : meaning;
 }
 
+bool names_an_order(const char *name) {
+    return has_word(name, "order");
+}
+
+const block_holder *holder_called(const char *type) {
+    for (size_t i = 0; i < COUNT_OF(HOLDERS); i++) {
+        if (starts_with(type, HOLDERS[i].name)) {
+            const char *const rest = type + strlen(HOLDERS[i].name);
+            const char *const held = format("%.*s", (int)strcspn(rest, ",<>"), rest);
+            /* Those that are asked for no pointer must hold one. */
+            const bool is_direct = ends_with(HOLDERS[i].place, "()");
+            return has_word(held, "void char byte glue") && is_direct != ends_with(held, "*")
+                       ? &HOLDERS[i]
+                       : NULL;
+        }
+    }
+    return NULL;
+}
+
+bool names_a_descriptor(const char *type, const char *member) {
+    return has_word(type, "block blk chunk item ptr handle seg buf allocation") &&
+           has_word(member, "data ptr mem addr payload buf start");
+}
+
+bool moves_blocks(const char *name) {
+    return has_word(name, "compact defrag reloc move");
+}
+
 bool names_a_start(const char *name) {
     return has_word(name, "start begin addr") || strcasestr(name, "base") != NULL ||
            strcasestr(name, "heap") != NULL;
@@ -252,6 +298,13 @@ missing_kind kind_of_missing(const char *name) {
     return has_word(name, FATAL_WORDS)      ? MISSING_FATAL
            : has_word(name, HARMLESS_WORDS) ? MISSING_HARMLESS
                                             : MISSING_NEEDED;
+}
+
+bool only_observes(const char *name) {
+    const bool is_a_marker =
+        isupper((unsigned char)name[0]) && has_word(name, MARKER_WORDS) && says_nothing(name);
+    /* A log may be a logarithm. */
+    return (has_word(name, OBSERVER_WORDS) || is_a_marker) && strpbrk(name, "0123456789") == NULL;
 }
 
 bool is_beside_the_point(const char *path) {

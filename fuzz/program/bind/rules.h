@@ -34,6 +34,9 @@ typedef enum {
     ARGUMENT_HANDLE,
     ARGUMENT_NEW_HANDLE, /* the second is where to put it */
     ARGUMENT_SIZE,
+    ARGUMENT_OLD_SIZE,
+    ARGUMENT_NEW_RECEIPT, /* where it puts a number, which freeing may want back */
+    ARGUMENT_RECEIPT,
     ARGUMENT_COUNT,
     ARGUMENT_ALIGNMENT,
     ARGUMENT_BLOCK,
@@ -42,6 +45,8 @@ typedef enum {
     ARGUMENT_START,
     ARGUMENT_END,
     ARGUMENT_REGIONS, /* a list of starts and sizes, which ends with an empty one */
+    ARGUMENT_SPAN,
+    ARGUMENT_PAGE_SIZE,
     ARGUMENT_ONE,
     ARGUMENT_SIZE_CLASSES,
     ARGUMENT_SIZE_CLASS_COUNT,
@@ -72,6 +77,8 @@ bool has_word(const char *name, const char *beginnings);
 int role_fit(const char *name, role wanted);
 /* The words that say which allocator it belongs to, and not what it does. */
 string_list family_words(const char *name);
+/* Whether it has none of the words that tell what a function does. */
+bool says_nothing(const char *name);
 bool looks_private(const char *name);
 bool names_an_allocator(const char *name);
 
@@ -79,6 +86,23 @@ bool names_an_allocator(const char *name);
 argument
 argument_of_request(const char *name); /* a number, in a call that takes or gives a block */
 argument argument_of_opening(const char *name); /* a number, in a call that gives the heap memory */
+
+/* A size that is given as a power of two. */
+bool names_an_order(const char *name);
+
+/* A class of C++'s library in which a block may come. */
+typedef struct {
+    const char *name;
+    const char *place; /* the block's address, if the object is `made` */
+    bool frees;        /* when it is destroyed */
+} block_holder;
+/* NULL if the type is no such class, or holds something other than raw memory. */
+const block_holder *holder_called(const char *type);
+
+/* A struct that tells of one block, and its member that points to the block. */
+bool names_a_descriptor(const char *type, const char *member);
+/* A function after which blocks are no longer where they were. */
+bool moves_blocks(const char *name);
 
 /* Where a heap begins. */
 bool names_a_start(const char *name);
@@ -90,6 +114,9 @@ bool names_side_memory(const char *name);
 typedef enum { MISSING_NEEDED, MISSING_HARMLESS, MISSING_FATAL } missing_kind;
 /* What a function or a header that is nowhere to be found is likely to be for. */
 missing_kind kind_of_missing(const char *name);
+
+/* Whether a macro or a namespace seems to be a logger's or a profiler's. */
+bool only_observes(const char *name);
 
 /* Of a path within the tree: tests, examples, benchmarks and other people's code. */
 bool is_beside_the_point(const char *path);

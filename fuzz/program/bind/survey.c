@@ -7,11 +7,20 @@
 
 #include <string.h>
 
-static void instantiate(const class_template *one, size_t number, byte_list *out) {
-    if (template_allocates(one) && template_arguments(one) != NULL) {
-        bytes_printf(
-            out, "%s<%s> *glue_instance%zu;\nstatic_assert(sizeof *glue_instance%zu != 0, \"\");\n",
-            one->name, template_arguments(one), number, number);
+/* `errors` are those of an earlier try, and any instance that they mention is left out. */
+static void instantiate(const c_text *text, bool with_helpers, const char *errors, byte_list *out) {
+    for (size_t i = 0; i < text->templates.count; i++) {
+        const class_template *const one = &text->templates.items[i];
+        const char *const arguments = template_arguments(one, with_helpers);
+        const char *const type = arguments != NULL ? format("%s<%s>", one->name, arguments)
+                                                   : template_alias_in(text, one);
+        if (template_allocates(one) && type != NULL &&
+            strstr(errors, format("glue_instance%zu ", i)) == NULL) {
+            bytes_printf(out,
+                         "%1$s *glue_instance%2$zu;\n"
+                         "static_assert(sizeof *glue_instance%2$zu != 0, \"\");\n",
+                         type, i);
+        }
     }
 }
 
@@ -54,29 +63,38 @@ static bool is_implementation_switch(const char *macro, const c_text *text) {
            !has_word(macro, "no");
 }
 
-static const char *wrapper_text(const char *header, bool instantiates) {
+static const char *wrapper_text(const char *header, bool instantiates, const char *errors) {
     const c_text *const text = c_text_of(header);
     byte_list out = {0}, instances = {0};
     string_list switches = {0};
-    for (size_t i = 0; i < text->tested_macros.count; i++) {
-        const char *const macro = text->tested_macros.items[i];
-        if ((is_implementation_switch(macro, text) || ends_with(macro, "_IMPLEMENTATION")) &&
+    const size_t tested = text->tested_macros.count;
+    for (size_t i = 0; i < tested + text->negated_macros.count; i++) {
+        const char *const macro =
+            i < tested ? text->tested_macros.items[i] : text->negated_macros.items[i - tested];
+        const bool is_usual = ends_with(macro, "_IMPLEMENTATION");
+        /* #ifndef may choose the declarations, and leave the definitions to its #else. */
+        if ((i < tested ? is_implementation_switch(macro, text) || is_usual
+                        : is_implementation_switch(macro, text) && is_usual) &&
             !strings_contain(&switches, macro)) {
             LIST_PUSH(&switches, macro);
             bytes_printf(&out, "#ifndef %s\n#define %s 1\n#endif\n", macro, macro);
         }
     }
     bytes_printf(&out, "#include \"%s\"\n", absolute_path(header));
-    for (size_t i = 0; i < text->templates.count && instantiates; i++) {
-        instantiate(&text->templates.items[i], i, &instances);
+    if (instantiates) {
+        instantiate(text, false, errors, &instances);
     }
+    const bool needs_helpers = instantiates && instances.count == 0 && !has_plain_member(text);
+    if (needs_helpers) {
+        instantiate(text, true, errors, &instances);
+    }
+    const char *const helpers = needs_helpers && instances.count != 0 ? TEMPLATE_HELPERS : "";
     for (size_t i = 0; i < text->member_templates.count && instantiates && !has_plain_member(text);
          i++) {
         instantiate_member(&text->member_templates.items[i], i, &instances);
     }
     if (instances.count != 0) {
-        bytes_printf(&out, "\nstruct glue_cell {\n    void *words[%zu];\n};\n%s",
-                     GUESSED_BLOCK_SIZE / sizeof(void *), string_from(&instances));
+        bytes_printf(&out, "\n%s%s%s", TEMPLATE_CELL, helpers, string_from(&instances));
     }
     return string_from(&out);
 }
@@ -84,7 +102,7 @@ static const char *wrapper_text(const char *header, bool instantiates) {
 const char *source_for_header(const char *header, const repairable *context) {
     const c_text *const text = c_text_of(header);
     const char *const as_c = generated_file(format("%s_header.c", file_name_from(stem_of(header))),
-                                            wrapper_text(header, false));
+                                            wrapper_text(header, false, ""));
     repairable attempt = repairable_copy(context);
     attempt.spec.sources = (string_list){&(const char *){as_c}, 1, 1};
     /* A C header may have a part for C++. */
@@ -99,8 +117,17 @@ const char *source_for_header(const char *header, const repairable *context) {
     if (may_be_c && (errors == NULL || !(text->looks_like_cxx || includes_cxx))) {
         return as_c;
     }
-    return generated_file(format("%s_header.cc", file_name_from(stem_of(header))),
-                          wrapper_text(header, true));
+    const char *const name = format("%s_header.cc", file_name_from(stem_of(header)));
+    const char *const as_cxx = generated_file(name, wrapper_text(header, true, ""));
+    if (text->templates.count == 0) {
+        return as_cxx;
+    }
+    /* One template that rejects its arguments must not hide the rest of the header. */
+    attempt = repairable_copy(context);
+    attempt.spec.sources = (string_list){&(const char *){as_cxx}, 1, 1};
+    const char *const rejections = repair_and_compile(&attempt, FLAVOUR_SURVEY).errors;
+    return rejections == NULL ? as_cxx
+                              : generated_file(name, wrapper_text(header, true, rejections));
 }
 
 static bool is_in_a_header(const declaration *declared, const compilation *done) {
@@ -157,7 +184,8 @@ function_list survey_functions(repairable *self, compilation *done) {
         const compilation alone = try_to_compile(&one, FLAVOUR_SURVEY);
         declaration_list declared = declarations_of(&alone.objects);
         for (size_t j = 0; j < declared.count; j++) {
-            if (!is_known(&functions, &declared.items[j])) {
+            if (!is_known(&functions, &declared.items[j]) &&
+                !starts_with(declared.items[j].scope, "glue_")) {
                 LIST_PUSH(&functions, (known_function){declared.items[j], one.sources.items[0],
                                                        is_in_a_header(&declared.items[j], &alone)});
             }

@@ -5,7 +5,13 @@
 #include "fuzz/program/build/c_text.h"
 
 bool template_allocates(const class_template *one);
-/* With commas. A type is `glue_cell`. NULL if there is no telling, as for another allocator. */
-const char *template_arguments(const class_template *one);
+/* With commas. A type is `glue_cell`, or with helpers a lock or an allocator to draw from. NULL if
+ * there is no telling. */
+const char *template_arguments(const class_template *one, bool with_helpers);
+/* A name that the file gives to one instance of it, or NULL. */
+const char *template_alias_in(const c_text *text, const class_template *one);
+
+/* The definitions of those types. */
+extern const char TEMPLATE_CELL[], TEMPLATE_HELPERS[];
 
 #endif

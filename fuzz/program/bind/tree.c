@@ -219,7 +219,8 @@ static bool needs_another_allocator(const c_text *text) {
     for (size_t i = 0; i < text->templates.count; i++) {
         if (template_allocates(&text->templates.items[i])) {
             any = true;
-            all = all && template_arguments(&text->templates.items[i]) == NULL;
+            all = all && template_arguments(&text->templates.items[i], false) == NULL &&
+                  template_alias_in(text, &text->templates.items[i]) == NULL;
         }
     }
     return any && all;
@@ -284,6 +285,19 @@ string_list tree_library_sources(const source_tree *tree) {
         }
     }
     return sources;
+}
+
+const char *tree_whole_of(const source_tree *tree, const char *file) {
+    for (size_t i = 0; i < tree->files.count && is_source_file(file); i++) {
+        const char *const path = tree->files.items[i];
+        if (is_source_file(path) && same(directory_of(path), directory_of(file)) &&
+            !is_beside_the_point(within(tree, path)) &&
+            strings_contain(&c_text_of(path)->includes, format("\"%s", base_name(file))) &&
+            !strings_contain(&c_text_of(path)->functions, "main")) {
+            return path;
+        }
+    }
+    return file;
 }
 
 string_list tree_companions(const source_tree *tree, const char *file) {

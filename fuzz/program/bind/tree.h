@@ -19,6 +19,8 @@ source_tree tree_around(const char *file);
 string_list tree_allocator_files(const source_tree *tree);
 /* Those at its top or in src/, but for programs and tests. */
 string_list tree_library_sources(const source_tree *tree);
+/* The source that includes this one as a part of itself, or else this one. */
+const char *tree_whole_of(const source_tree *tree, const char *file);
 /* Sources beside `file` that define the rest of the same allocator. */
 string_list tree_companions(const source_tree *tree, const char *file);
 /* Sources that may define the symbol, given as in the source, nearest to `user` first. */

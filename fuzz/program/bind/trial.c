@@ -54,6 +54,20 @@ void adopt_adapter(target_spec *spec, const written_adapter *adapter) {
     spec->alignment = spec->promises = 0;
 }
 
+static bool is_another_allocator(const binding *one, const binding *other) {
+    return one->owner != NULL && other->owner != NULL
+               ? !same(one->owner, other->owner)
+               : one->calls[ROLE_ALLOCATE].function != other->calls[ROLE_ALLOCATE].function;
+}
+
+static bool has_another_allocator(const binding_list *candidates, size_t after) {
+    bool any = false;
+    for (size_t i = after + 1; i < candidates->count; i++) {
+        any = any || is_another_allocator(&candidates->items[i], &candidates->items[after]);
+    }
+    return any;
+}
+
 trial_result try_bindings(const repairable *sources, binding_list *candidates) {
     trial_result best = {.chosen = candidates->items[0], .built = *sources};
     repairable built;
@@ -78,6 +92,7 @@ trial_result try_bindings(const repairable *sources, binding_list *candidates) {
     start_trial(&self, &built.spec);
     unsigned furthest = 0;
     size_t best_candidate = 0;
+    trial_result wrapper = {0}; /* it may only feed the allocator beside it */
     for (; self.candidate < candidates->count && furthest < 3; self.candidate++) {
         /* A function that fails in one way of calling it is not passed over for a lesser one. */
         if (furthest != 0 && candidates->items[self.candidate].calls[ROLE_ALLOCATE].function !=
@@ -85,8 +100,16 @@ trial_result try_bindings(const repairable *sources, binding_list *candidates) {
             continue;
         }
         trial_result result = {.chosen = candidates->items[self.candidate]};
+        if (wrapper.passes && !is_another_allocator(&result.chosen, &wrapper.chosen)) {
+            continue;
+        }
         self.bound = &result.chosen;
         const unsigned steps = confirm_wholly(&self, &result);
+        if (result.passes && !wrapper.passes && has_another_allocator(candidates, self.candidate) &&
+            trial_passes_requests_on(&self)) {
+            wrapper = result;
+            continue;
+        }
         result.is_confirmed |= steps != 0 && result.chosen.is_like_malloc &&
                                strstr(self.output, MISSING_FUNCTION_NOTE) == NULL &&
                                self.result.verdict.kind != FINDING_NONE && built.missing.count == 0;
@@ -96,6 +119,7 @@ trial_result try_bindings(const repairable *sources, binding_list *candidates) {
             furthest = steps;
         }
     }
+    best = wrapper.passes && !best.is_confirmed ? wrapper : best;
     if (!best.is_confirmed) {
         trial_result again = {.chosen = candidates->items[best_candidate]};
         self.candidate = best_candidate;

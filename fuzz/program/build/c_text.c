@@ -61,6 +61,8 @@ static void read_directive(const char *line, c_text *text) {
         LIST_PUSH(&text->includes, format("%.*s", (int)strcspn(rest + 1, "\">\n") + 1, rest));
     } else if (starts_with(word, "define")) {
         LIST_PUSH(&text->defined_macros, format("%.*s", (int)identifier_length(rest), rest));
+    } else if (starts_with(word, "ifndef")) {
+        LIST_PUSH(&text->negated_macros, format("%.*s", (int)identifier_length(rest), rest));
     }
     for (;
          starts_with(word, "if") && !starts_with(word, "ifndef") && *rest != '\0' && *rest != '\n';
@@ -103,7 +105,8 @@ static const char *past_brackets(const char *at) {
 /* What has been seen since the last declaration ended. */
 typedef struct {
     const char *last_name, *function, *scope_name, *template_parameters;
-    bool is_extern, is_typedef, opens_namespace, opens_class, has_initialiser;
+    const char *instantiated, *assigned; /* the names before the first '<' and '=' */
+    bool is_extern, is_typedef, is_using, opens_namespace, opens_class, has_initialiser;
 } statement;
 
 typedef struct {
@@ -127,6 +130,7 @@ static void read_name(reading *self, const char *name) {
     }
     now->is_extern |= same(name, "extern");
     now->is_typedef |= same(name, "typedef");
+    now->is_using |= same(name, "using");
     now->opens_namespace |= same(name, "namespace");
     now->opens_class |= is_class;
     now->last_name = name;
@@ -149,6 +153,19 @@ static void note_function(reading *self, bool is_defined) {
     }
     if (template_number != 0) {
         LIST_PUSH(&self->text->templates.items[template_number - 1].members, self->now.function);
+    }
+}
+
+static void note_alias(reading *self) {
+    const statement *const now = &self->now;
+    const open_scope outer = self->depth != 0 ? self->scopes[self->depth - 1] : (open_scope){""};
+    const char *const name = now->is_typedef ? now->last_name
+                             : now->is_using ? now->assigned
+                                             : NULL;
+    if (name != NULL && now->instantiated != NULL && now->template_parameters == NULL &&
+        !outer.is_class) {
+        LIST_PUSH(&self->text->aliases,
+                  (template_alias){format("%s::%s", outer.name, name), now->instantiated});
     }
 }
 
@@ -196,6 +213,7 @@ static const char *read_token(reading *self, const char *at) {
             now->template_parameters = format("%.*s", (int)(past_brackets(at) - at - 2), at + 1);
             return past_brackets(at);
         }
+        now->instantiated = now->instantiated != NULL ? now->instantiated : name;
         break;
     case '(':
         /* Of a constructor's initialisers and of macros before the name, the name is the one. */
@@ -210,6 +228,7 @@ static const char *read_token(reading *self, const char *at) {
     case '{':
         return open_brace(self, at);
     case '=':
+        now->assigned = now->assigned != NULL ? now->assigned : name;
         now->has_initialiser |= now->function == NULL;
         break;
     case ':':
@@ -224,6 +243,7 @@ static const char *read_token(reading *self, const char *at) {
         if (*at == ';' && now->function != NULL && !now->has_initialiser) {
             note_function(self, false);
         }
+        note_alias(self);
         self->depth -= *at == '}' && self->depth != 0;
         *now = (statement){0};
         break;

@@ -16,6 +16,12 @@ typedef struct {
     const char *name;
 } member_template;
 
+/* A name for one instance of a class template. */
+typedef struct {
+    const char *name;  /* with its namespaces */
+    const char *model; /* the template's name, without them */
+} template_alias;
+
 typedef struct {
     const char *path;
     const char *code;            /* with blanks for its comments, literals and directives */
@@ -25,6 +31,8 @@ typedef struct {
     string_list variables;       /* other names at the top level, outside `extern` declarations */
     string_list includes;        /* each begins with '"' or '<' */
     string_list tested_macros, defined_macros;
+    string_list negated_macros; /* by #ifndef */
+    LIST_OF(template_alias) aliases;
     LIST_OF(class_template) templates;
     LIST_OF(member_template) member_templates; /* of classes that are no templates */
     bool looks_like_cxx;

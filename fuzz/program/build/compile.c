@@ -7,9 +7,11 @@
 #include "fuzz/program/system/program.h"
 
 #include <ctype.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 typedef LIST_OF(command_line) command_list;
 
@@ -81,26 +83,42 @@ static bool adopt_manifest(unit *one, const char *manifest) {
     return current;
 }
 
-/* Repairing a build tries some commands more than once, and failures are not in the cache. */
-static LIST_OF(unit) failed_units;
+/* Binding asks for the same object many times. Failures are not in the cache, and to trust an entry
+ * that is there takes a look at each of hundreds of headers. */
+static LIST_OF(unit) known_units;
 
-static bool has_failed_before(unit *one) {
-    for (size_t i = 0; i < failed_units.count; i++) {
-        if (failed_units.items[i].command_key == one->command_key) {
-            one->printed = failed_units.items[i].printed;
+static void remember(unit one) {
+    one.printed = lasting_copy(one.printed, strlen(one.printed) + 1);
+    one.manifest =
+        one.manifest != NULL ? lasting_copy(one.manifest, strlen(one.manifest) + 1) : NULL;
+    LIST_PUSH(&known_units, one);
+}
+
+static bool recall(unit *one) {
+    for (size_t i = known_units.count; i-- > 0;) {
+        const unit *const known = &known_units.items[i];
+        if (known->command_key == one->command_key &&
+            (known->manifest == NULL ||
+             utimensat(AT_FDCWD, cache_path(known->key, ".o"), NULL, 0) == 0)) {
+            one->printed = known->printed;
+            one->manifest = known->manifest;
+            one->key = known->key;
             return true;
         }
     }
     return false;
 }
 
-static void find_in_cache(unit *one) {
+static bool find_in_cache(unit *one) {
     const char *const manifest = cache_text(cache_path(one->command_key, ".manifest"));
     if (manifest == NULL || !adopt_manifest(one, manifest) ||
         !cache_has(cache_path(one->key, ".o")) ||
         (one->printed = cache_text(cache_path(one->key, ".printed"))) == NULL) {
         one->manifest = NULL;
+        return false;
     }
+    remember(*one);
+    return true;
 }
 
 /* A unit that fails is left without a manifest. */
@@ -121,9 +139,7 @@ static void compile_missing(const target_spec *spec, command_list *commands, uni
             continue;
         }
         one->printed = printed.items[done];
-        if (failed.items[done++]) {
-            LIST_PUSH(&failed_units, *one);
-        } else {
+        if (!failed.items[done++]) {
             string_list files = path_exists(one->rule)
                                     ? files_of_compiler_rule(read_text_or_die(one->rule))
                                     : (string_list){0};
@@ -135,6 +151,7 @@ static void compile_missing(const target_spec *spec, command_list *commands, uni
             cache_store_text(one->printed, cache_path(one->key, ".printed"));
             cache_store_text(one->manifest, cache_path(one->command_key, ".manifest"));
         }
+        remember(*one);
     }
     LIST_RELEASE(&printed);
     LIST_RELEASE(&failed);
@@ -160,8 +177,7 @@ compilation try_to_compile(const target_spec *spec, flavour style) {
         unit one = {compile_command(spec, style, sources.items[i]), sources.items[i]};
         one.command_key =
             hash_command_inputs(cache_hash_text(0, absolute_path(one.source)), &one.command, false);
-        find_in_cache(&one);
-        if (one.manifest == NULL && !has_failed_before(&one)) {
+        if (!recall(&one) && !find_in_cache(&one)) {
             command_line command = compile_command(spec, style, one.source);
             one.object = scratch_path("object.o");
             one.rule = scratch_path("object.d");
