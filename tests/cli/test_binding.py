@@ -40,7 +40,7 @@ void *hp_alloc(heap *self, size_t size) {
     self->top += (size + 7) / 8 * 8;
     return block;
 }
-void *hp_realloc(heap *self, void *block, size_t old_size, size_t size) { return NULL; }
+void *hp_realloc(heap *self, void *block, double factor) { return NULL; }
 """
 
 
@@ -118,7 +118,7 @@ def test_a_guess_finds_a_bug_and_init_writes_the_same_binding(af):
     af("repro", "heap.c", found["trace"], "-o", "bug.c", status=0)
     assert "bug" not in af("init", status=0).out.replace(str(af.directory), "")
     adapter = (af.directory / "allocfuzz_adapter.c").read_text()
-    assert "TODO: not bound: void *hp_realloc(heap *self, void *block, size_t old_size" in adapter
+    assert "TODO: not bound: void *hp_realloc(heap *self, void *block, double factor" in adapter
     assert af("gate", status=1, summary=True).findings[0]["signature"] == found["signature"]
     af.write("heap.c", HANDLE)
     af("gate", status=0)
@@ -210,3 +210,37 @@ def test_code_that_a_macro_selects_is_compiled(af):
 def test_an_undeclared_malloc_still_returns_a_pointer(af):
     source = af.write("heap.c", "void *my_malloc(unsigned long size) { return malloc(size); }")
     af.fuzz(source, runs=50, status=0)
+
+
+def test_an_init_that_overruns_its_own_memory_has_a_bug(af):
+    source = af.write("pool.c", """
+        #include <stdlib.h>
+        static char *cells;
+        void pool_init(size_t pool_size) { if ((cells = malloc(pool_size))) cells[pool_size] = 0; }
+        void *pool_alloc(void) { return cells; }
+        """)
+    assert af.fuzz(source, status=1).kinds == ["out-of-bounds"]
+
+
+def test_a_zeroed_handle_does_not_hide_its_failing_maker(af):
+    source = af.write("heap.c", """
+        #include <stdlib.h>
+        typedef struct { size_t used; char space[4096]; } heap;
+        heap *heap_create(void) { return malloc(sizeof(heap)); }
+        void *heap_alloc(heap *self, size_t size) {
+            if (size > 256 || self->used > 2048) return NULL;
+            return self->space + (self->used += 256);
+        }
+        """)
+    assert "heap_create" in af.fuzz(source, runs=50, status=2).err
+
+
+def test_a_part_is_built_through_the_source_that_includes_it(af):
+    af.write("heap/heap_impl.c", BUMP)
+    af.write("heap/whole.c", '#define SPACE 4096\n#include "heap_impl.c"\n')
+    af.fuzz("heap", runs=50, status=0)
+
+
+def test_definitions_may_be_in_the_else_of_an_ifndef(af):
+    header = af.write("heap.h", f"#ifndef HEAP_IMPLEMENTATION\n#else\n{PLAIN}#endif\n")
+    af.fuzz(header, runs=50, status=0)

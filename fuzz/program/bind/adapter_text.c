@@ -98,7 +98,9 @@ static void write_open(writer *self) {
                                      ? "    if (heap == NULL) {\n        return NULL;\n    }\n"
                                      : "");
     } else {
-        const char *const type = bound->owner != NULL ? bound->owner : bound->handle.plain;
+        const char *const name = bound->owner != NULL ? bound->owner : bound->handle.plain;
+        const char *const type =
+            self->included != NULL && name != NULL ? visible_type(self, name) : name;
         const unsigned bytes =
             bound->handle.kind == TYPE_STRUCT ? bound->handle.bytes : bound->handle.target_bytes;
         const bool has_state = bound->owner != NULL || bound->handle.kind != TYPE_VOID;
@@ -246,22 +248,22 @@ static void write_request(writer *self, role wanted, const char *member, const c
 }
 
 /* Statements that leave in `given` a block that is not handed back as a pointer. */
-static const char *given_block(const writer *self) {
+static const char *given_block(writer *self) {
     const c_type block = self->bound->block;
     if (!self->bound->gives_offsets) {
         return block.kind != TYPE_STRUCT || binding_has_smart_blocks(self->bound)
                    ? ""
-                   : format("    %1$s %2$sgiven = *(%1$s *)record->made;\n", block.plain,
-                            self->is_cxx ? "&" : "");
+                   : format("    %1$s %2$sgiven = *(%1$s *)record->made;\n",
+                            visible_type(self, block.plain), self->is_cxx ? "&" : "");
     }
     if (block.kind != TYPE_STRUCT) {
         return format("    %sgiven = range->offset;\n", bare_type(block));
     }
-    return format("    %s given = {%s};\n%s", block.plain, self->is_cxx ? "" : "0",
-                  block.bytes <= 8
-                      ? "    __builtin_memcpy(&given, &range->handle, sizeof given);\n"
-                      : format("    given.%s = range->offset;\n    given.%s = range->size;\n",
-                               block.place_member, block.size_member));
+    return format(
+        "    %s given = {%s};\n%s", visible_type(self, block.plain), self->is_cxx ? "" : "0",
+        block.bytes <= 8 ? "    __builtin_memcpy(&given, &range->handle, sizeof given);\n"
+                         : format("    given.%s = range->offset;\n    given.%s = range->size;\n",
+                                  block.place_member, block.size_member));
 }
 
 static void write_release(writer *self) {

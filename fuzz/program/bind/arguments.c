@@ -103,6 +103,17 @@ static bool finish_arguments(bound_call *call, bool unknown_is_zero) {
     return usable;
 }
 
+/* Its choices may be numbered from one. */
+static void choose_other_policy(bound_call *call) {
+    const declaration *const declared = &call->function->declared;
+    for (size_t i = 0; i < declared->parameter_count; i++) {
+        if (call->arguments[i] == ARGUMENT_ZERO && is_number(declared->parameters[i].type) &&
+            names_a_policy(declared->parameters[i].name)) {
+            call->arguments[i] = ARGUMENT_ONE;
+        }
+    }
+}
+
 static c_type pointee_of(c_type pointer) {
     return (c_type){pointer.target,
                     pointer.plain,
@@ -267,6 +278,9 @@ static bool choose_for_request(const binding *self, role wanted, bound_call *cal
             call->arguments[i] = ARGUMENT_ZERO;
         }
     }
+    if (swapped) {
+        choose_other_policy(call);
+    }
     const size_t sizes = count_of(call, ARGUMENT_SIZE),
                  blocks = count_of(call, ARGUMENT_BLOCK) + count_of(call, ARGUMENT_BLOCK_VARIABLE);
     const bool gives_block =
@@ -413,6 +427,9 @@ static bool choose_for_opening(const binding *self, role wanted, bound_call *cal
         (argument[]){count_of(call, ARGUMENT_END) == 0 ? ARGUMENT_CAPACITY : ARGUMENT_BLOCK_SIZE,
                      ARGUMENT_BLOCK_SIZE},
         2, swapped);
+    if (swapped) {
+        choose_other_policy(call);
+    }
     const size_t extents = count_of(call, ARGUMENT_CAPACITY) + count_of(call, ARGUMENT_END) +
                            count_of(call, ARGUMENT_BLOCK_COUNT) +
                            count_of(call, ARGUMENT_CAPACITY_ORDER);

@@ -274,11 +274,12 @@ static void add_binding(binding one, const function_list *functions, binding_lis
                   (one.may_be_pool && opening_passes(&one, ARGUMENT_BLOCK_SIZE));
     fill_other_roles(&one, functions);
     LIST_PUSH(all, one);
-    const bool has_arena = opening_passes(&one, ARGUMENT_START);
-    if (one.handle.kind != TYPE_VOID &&
+    const bool has_arena = opening_passes(&one, ARGUMENT_START),
+               has_handle = one.handle.kind != TYPE_VOID;
+    if ((has_handle || (one.owner == NULL && binding_has(&one, ROLE_INIT))) &&
         fill_role(&one, ROLE_PREPARE, functions, false, INT32_MAX) != 0 &&
         !(has_arena && call_passes(&one.calls[ROLE_PREPARE], ARGUMENT_START))) {
-        one.score++;
+        one.score += has_handle ? 1 : -9; /* without one, two inits are mostly alternatives */
         LIST_PUSH(all, one);
     }
 }
@@ -289,6 +290,24 @@ static void add_filled_binding(binding one, const function_list *functions, bind
         choose_arguments(&one, ROLE_INIT, filling.items, false, &one.calls[ROLE_CREATE])) {
         one.score--;
         add_binding(one, functions, all);
+    }
+}
+
+/* For want of an init: any function that takes memory and its extent, and frees nothing. */
+static void add_openings_by_types(binding one, const function_list *functions, binding_list *all) {
+    one.score -= 2;
+    for (size_t i = 0, added = 0; i < functions->count && added < MOST_OPENINGS; i++) {
+        const known_function *const function = &functions->items[i];
+        const declaration *const declared = &function->declared;
+        bound_call *const call = &one.calls[ROLE_INIT];
+        if ((says_nothing(declared->name) || has_word(declared->name, "set")) &&
+            declared->result.kind != TYPE_POINTER && is_of_the_same_allocator(&one, declared) &&
+            declared != &one.calls[ROLE_ALLOCATE].function->declared &&
+            choose_arguments(&one, ROLE_INIT, function, false, call) && memory_score(call) > 0 &&
+            standing(call) >= 0) {
+            add_binding(one, functions, all);
+            added++;
+        }
     }
 }
 
@@ -335,9 +354,10 @@ static void add_openings(binding base, const function_list *functions, bool swap
     const bool has_opening = all->count != before;
     /* A handle that is merely zeroed may work by luck, and must not hide a failure of its maker. */
     bool has_plain_maker = false;
-    for (size_t i = before; i < all->count && base.handle.kind != TYPE_VOID; i++) {
+    for (size_t i = 0; i < all->count && base.handle.kind != TYPE_VOID; i++) {
         const binding *const one = &all->items[i];
         has_plain_maker |=
+            one->calls[ROLE_ALLOCATE].function == base.calls[ROLE_ALLOCATE].function &&
             binding_has(one, ROLE_CREATE) && binding_has_plain_opening(one) &&
             role_fit(one->calls[ROLE_CREATE].function->declared.name, ROLE_CREATE) >= 90;
     }
@@ -346,6 +366,7 @@ static void add_openings(binding base, const function_list *functions, bool swap
     }
     if (!has_opening && !swapped) {
         add_filled_binding(base, functions, all);
+        add_openings_by_types(base, functions, all);
     }
 }
 

@@ -15,6 +15,19 @@ const char *bare_type(c_type type) {
                : format("%sint%u_t ", type.is_signed ? "" : "u", 8 * type.bytes);
 }
 
+const char *visible_type(writer *self, const char *name) {
+    if (strstr(" heap block size start state record range settings ", format(" %s ", name)) ==
+        NULL) {
+        return name;
+    }
+    const char *const alias = format("glue_%s_type", name);
+    if (!strings_contain(&self->declared, alias)) {
+        LIST_PUSH(&self->declared, alias);
+        bytes_printf(&self->prototypes, "typedef %s %s;\n", name, alias);
+    }
+    return alias;
+}
+
 static bool is_in_scope(const writer *self, const known_function *function) {
     return self->included != NULL &&
            (same(function->source, self->included) || function->declared.scope[0] != '\0');
@@ -24,8 +37,9 @@ static bool is_in_scope(const writer *self, const known_function *function) {
 static const char *callee(writer *self, const known_function *function) {
     const declaration *const declared = &function->declared;
     if (is_in_scope(self, function)) {
-        return declared->owner != NULL ? format("((%s *)heap)->%s", declared->owner, declared->name)
-                                       : format("%s%s", declared->scope, declared->name);
+        return declared->owner != NULL
+                   ? format("((%s *)heap)->%s", visible_type(self, declared->owner), declared->name)
+                   : format("%s%s", declared->scope, declared->name);
     }
     /* Under a name of ours it cannot clash with libc's declaration, or with the included source's.
      */
@@ -48,7 +62,7 @@ static const char *callee(writer *self, const known_function *function) {
 }
 
 /* `pointer` is a void pointer. */
-static const char *converted(const writer *self, const known_function *function, c_type type,
+static const char *converted(writer *self, const known_function *function, c_type type,
                              const char *pointer) {
     if (type.kind == TYPE_INTEGER) {
         return format("(uintptr_t)%s", pointer);
@@ -57,9 +71,10 @@ static const char *converted(const writer *self, const known_function *function,
         return pointer;
     }
     const bool is_indirect = type.kind == TYPE_STRUCT || type.is_reference;
-    return is_indirect                                 ? format("*(%s *)%s", type.plain, pointer)
-           : self->is_cxx && !same(type.plain, "void") ? format("(%s *)%s", type.plain, pointer)
-                                                       : pointer;
+    return is_indirect ? format("*(%s *)%s", visible_type(self, type.plain), pointer)
+           : self->is_cxx && !same(type.plain, "void")
+               ? format("(%s *)%s", visible_type(self, type.plain), pointer)
+               : pointer;
 }
 
 static const char *supplied_function(writer *self, const bound_call *call, size_t index) {
@@ -200,7 +215,7 @@ const char *written_settings(writer *self, role wanted) {
     if (function == NULL || function->settings.count == 0) {
         return "";
     }
-    const char *const type = function->settings.type.plain;
+    const char *const type = visible_type(self, function->settings.type.plain);
     const bool is_the_handle = function->settings.is_the_handle;
     string_list texts = written_arguments(self, wanted, "", "");
     const char *text =
@@ -229,9 +244,10 @@ const char *written_call(writer *self, role wanted, const char *size, const char
                 (texts.count - first - count) * sizeof *texts.items);
         texts.count -= count - 1;
     }
-    const char *const name = function->declared.is_constructor
-                                 ? format("::new (heap) %s", function->declared.owner)
-                                 : callee(self, function);
+    const char *const name =
+        function->declared.is_constructor
+            ? format("::new (heap) %s", visible_type(self, function->declared.owner))
+            : callee(self, function);
     const char *const text = format("%s(%s)", name, strings_join(&texts, ", "));
     LIST_RELEASE(&texts);
     return text;

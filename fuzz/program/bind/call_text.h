@@ -18,6 +18,8 @@ typedef struct {
 
 /* A type that is passed the same way, and that needs no header of the allocator's. */
 const char *bare_type(c_type type);
+/* A name for the type that none of the adapter's own variables hides. */
+const char *visible_type(writer *self, const char *name);
 /* `alignment` is the expression for that argument, and `size` likewise. */
 const char *written_call(writer *self, role wanted, const char *size, const char *alignment);
 /* Statements that fill in the struct that the role's function is told through, if there is one. */

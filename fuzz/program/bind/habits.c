@@ -164,6 +164,11 @@ void learn_habits(trial *self, string_list *dropped) {
     /* Blocks that each began a region of their own were aligned by chance. */
     trial_passes(self, "malloc(1) repeat=9\nmalloc(4) repeat=3\n", 0);
     self->bound->alignment = min_of(self->bound->alignment, least_alignment_seen(self));
+    if (!self->bound->is_pool) {
+        /* Those up to its least block were all rounded alike. */
+        trial_passes(self, "malloc(25) repeat=8 step=4\n", 0);
+        self->bound->alignment = min_of(self->bound->alignment, least_alignment_seen(self));
+    }
     confirm_optional(self, dropped);
     learn_refusal(self);
     if (self->bound->order_unit != 0) {

@@ -58,6 +58,8 @@ typedef struct {
     argument meaning;
 } parameter_rule;
 
+#define POLICY_WORDS "policy strategy alg fit method scheme"
+
 /* The first row that matches decides. */
 static const parameter_rule OF_REQUESTS[] = {
     {"align boundary", ARGUMENT_ALIGNMENT},
@@ -65,7 +67,7 @@ static const parameter_rule OF_REQUESTS[] = {
     {"level", ARGUMENT_UNSUPPORTED},
     {"order", ARGUMENT_SIZE},
     {"flag line type tag zero clear mode hint gfp opt verbose kind priority wait timeout "
-     "owner task pid strategy policy algo",
+     "owner task pid " POLICY_WORDS,
      ARGUMENT_ZERO},
     {"size byte nbyte len sz amount", ARGUMENT_SIZE},
     {"count num nmemb nelem nitem nobj items elem", ARGUMENT_COUNT},
@@ -76,7 +78,7 @@ static const parameter_rule OF_REQUESTS[] = {
 static const parameter_rule OF_OPENINGS[] = {
     {"align", ARGUMENT_ALIGNMENT},
     {"sizeof", ARGUMENT_BLOCK_SIZE},
-    {"flag mode opt type verbose policy strategy", ARGUMENT_ZERO},
+    {"flag mode opt type verbose " POLICY_WORDS, ARGUMENT_ZERO},
     {"order level pow log depth exp shift", ARGUMENT_CAPACITY_ORDER},
     {"count num nb nmemb nblock nelem nitem blocks chunks items elements objects slots entries "
      "allocs allocations",
@@ -251,6 +253,10 @@ argument argument_of_opening(const char *name) {
     return meaning == ARGUMENT_CAPACITY_ORDER && has_word(name, "min block unit")
                ? ARGUMENT_BLOCK_ORDER
                : meaning;
+}
+
+bool names_a_policy(const char *name) {
+    return has_word(name, POLICY_WORDS);
 }
 
 bool names_an_order(const char *name) {

@@ -87,6 +87,8 @@ argument
 argument_of_request(const char *name); /* a number, in a call that takes or gives a block */
 argument argument_of_opening(const char *name); /* a number, in a call that gives the heap memory */
 
+/* A number that chooses, say, between first fit and best fit. */
+bool names_a_policy(const char *name);
 /* A size that is given as a power of two. */
 bool names_an_order(const char *name);
 

@@ -20,7 +20,7 @@ const char TEMPLATE_HELPERS[] =
     "    static void free(void *block, ...) { deallocate(block); }\n};\n";
 
 /* An argument for a template's parameter; NULL if there is no telling. */
-static const char *template_argument(const char *text, bool with_helpers) {
+static const char *template_argument(const char *text, bool with_helpers, bool follows_a_type) {
     const char *const name = c_text_declared_name(text);
     if (starts_with(text, "typename") || starts_with(text, "class")) {
         if (strstr(text, "...") != NULL || has_word(name, "policy trait primary")) {
@@ -33,14 +33,15 @@ static const char *template_argument(const char *text, bool with_helpers) {
         return helper == NULL ? "glue_cell" : with_helpers ? helper : NULL;
     }
     const argument meaning = argument_of_opening(name);
-    return starts_with(text, "template")        ? NULL
-           : starts_with(text, "bool")          ? "false"
-           : meaning == ARGUMENT_ALIGNMENT      ? "16"
-           : meaning == ARGUMENT_CAPACITY_ORDER ? "16"
-           : meaning == ARGUMENT_BLOCK_ORDER    ? "6"
-           : meaning == ARGUMENT_BLOCK_SIZE     ? "256"
-           : meaning == ARGUMENT_BLOCK_COUNT    ? "4096"
-                                                : "65536";
+    return starts_with(text, "template")               ? NULL
+           : starts_with(text, "bool")                 ? "false"
+           : meaning == ARGUMENT_ALIGNMENT             ? "16"
+           : meaning == ARGUMENT_CAPACITY_ORDER        ? "16"
+           : meaning == ARGUMENT_BLOCK_ORDER           ? "6"
+           : meaning == ARGUMENT_BLOCK_SIZE            ? "256"
+           : meaning == ARGUMENT_BLOCK_COUNT           ? "4096"
+           : follows_a_type && !has_word(name, "byte") ? "4096" /* it may count cells */
+                                                       : "65536";
 }
 
 bool template_allocates(const class_template *one) {
@@ -56,7 +57,8 @@ const char *template_arguments(const class_template *one, bool with_helpers) {
     const string_list parameters = c_text_split(one->parameters);
     string_list arguments = {0};
     for (size_t i = 0; i < parameters.count && strchr(parameters.items[i], '=') == NULL; i++) {
-        LIST_PUSH(&arguments, template_argument(parameters.items[i], with_helpers));
+        const bool follows_a_type = strings_contain(&arguments, "glue_cell");
+        LIST_PUSH(&arguments, template_argument(parameters.items[i], with_helpers, follows_a_type));
         if (arguments.items[i] == NULL) {
             return NULL;
         }

@@ -316,6 +316,11 @@ string_list tree_companions(const source_tree *tree, const char *file) {
             adds = adds || (best_fit(functions, one) >= 80 &&
                             best_fit(&own->functions, one) < best_fit(functions, one));
         }
+        /* A class's members are found when they are missed. */
+        for (size_t j = 0; j < functions->count && adds; j++) {
+            adds = role_fit(functions->items[j], ROLE_RELEASE) == 0 ||
+                   strstr(c_text_of(path)->code, format("::%s(", functions->items[j])) == NULL;
+        }
         if (adds && !strings_contain(functions, "main") &&
             best_fit(functions, ROLE_ALLOCATE) < best_fit(&own->functions, ROLE_ALLOCATE)) {
             LIST_PUSH(&companions, path);

@@ -28,6 +28,8 @@ static const struct {
     {"printf fprintf snprintf puts perror stderr", "cstdio"},
     {"log2 pow ceil floor sqrt", "cmath"},
     {"assert", "cassert"},
+    {"mmap munmap mprotect madvise", "sys/mman.h"},
+    {"sbrk brk sysconf getpagesize", "unistd.h"},
     {"numeric_limits", "limits"},
     {"bad_alloc launder align_val_t nothrow", "new"},
     {"exchange forward move swap pair", "utility"},
