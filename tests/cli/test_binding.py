@@ -244,3 +244,8 @@ def test_a_part_is_built_through_the_source_that_includes_it(af):
 def test_definitions_may_be_in_the_else_of_an_ifndef(af):
     header = af.write("heap.h", f"#ifndef HEAP_IMPLEMENTATION\n#else\n{PLAIN}#endif\n")
     af.fuzz(header, runs=50, status=0)
+
+
+def test_a_stand_in_is_no_part_of_the_allocator(af):
+    source = af.write("heap.c", "#include <windows.h>\n" + PLAIN.replace("my_malloc", "Alloc"))
+    assert "bound Alloc\n" in af.fuzz(source, runs=50, status=0).err

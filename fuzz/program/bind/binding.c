@@ -424,7 +424,7 @@ static binding start_binding(const known_function *function, const function_list
          (!names_an_allocator(about) || (is_integer && has_word(declared->name, "get")) ||
           (!is_sized && (release == 0 || fit < 40)))) ||
         (is_integer && release == 0 && !is_an_address) ||
-        (way != BY_NAME && (!is_sized || release < 40))) {
+        (way != BY_NAME && (!is_sized || release == 0))) {
         return (binding){0};
     }
     string_list family = family_words(declared->name);

@@ -8,8 +8,8 @@
 #include <string.h>
 
 const char *generated_file(const char *name, const char *text) {
-    const char *const path =
-        format("%s/generated/%016" PRIx64 "/%s", cache_directory(), cache_hash_text(0, text), name);
+    const char *const path = format("%s/generated/%016" PRIx64 "/%s", cache_directory(),
+                                    cache_hash_text(cache_hash_text(0, name), text), name);
     if (!path_exists(path) || !same(read_text_or_die(path), text)) {
         write_text_or_die(path, text);
     }

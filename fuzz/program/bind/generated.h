@@ -1,4 +1,5 @@
-/* Sources and headers that binding writes. They live in the cache, under the hash of their text. */
+/* Sources and headers that binding writes. They live in the cache, under the hash of their name and
+ * text. */
 #ifndef FUZZ_PROGRAM_BIND_GENERATED_H
 #define FUZZ_PROGRAM_BIND_GENERATED_H
 

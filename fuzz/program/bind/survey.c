@@ -158,9 +158,10 @@ static bool is_known(const function_list *functions, const declaration *declared
 /* The compiler leaves out an inline function that nothing calls. */
 static bool lacks_a_function(const function_list *functions, const compilation *done) {
     for (size_t i = 0; i < done->files.count; i++) {
-        const string_list defined = starts_with(done->files.items[i], "/usr/")
-                                        ? (string_list){0}
-                                        : c_text_of(done->files.items[i])->plain_functions;
+        const string_list defined =
+            starts_with(done->files.items[i], "/usr/") || is_generated_file(done->files.items[i])
+                ? (string_list){0}
+                : c_text_of(done->files.items[i])->plain_functions;
         for (size_t j = 0; j < defined.count; j++) {
             bool is_lacking =
                 role_fit(defined.items[j], ROLE_ALLOCATE) >= 40 && !looks_private(defined.items[j]);
@@ -185,7 +186,7 @@ function_list survey_functions(repairable *self, compilation *done) {
         declaration_list declared = declarations_of(&alone.objects);
         for (size_t j = 0; j < declared.count; j++) {
             if (!is_known(&functions, &declared.items[j]) &&
-                !starts_with(declared.items[j].scope, "glue_")) {
+                !is_generated_file(declared.items[j].file)) {
                 LIST_PUSH(&functions, (known_function){declared.items[j], one.sources.items[0],
                                                        is_in_a_header(&declared.items[j], &alone)});
             }
