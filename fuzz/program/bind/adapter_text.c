@@ -73,7 +73,8 @@ static void write_open(writer *self) {
             "    regions[0].start = start;\n    regions[0].size = capacity;\n");
     }
     if (opening_passes(bound, ARGUMENT_SIZE_CLASSES)) {
-        bytes_append_text(&body, "    static size_t size_classes[] = {8, 24, 40, 256};\n");
+        bytes_printf(&body, "    static size_t size_classes[] = {8, %s, 256};\n",
+                     bound->needs_round_classes ? "32, 64" : "24, 40");
     }
     const bool is_filled_in = create->function != NULL && create->function->settings.is_the_handle;
     bytes_printf(&body, "%s%s", written_settings(self, ROLE_PREPARE),

@@ -45,15 +45,15 @@ typedef struct {
     bool dies_when_refused; /* by the OS, and on purpose */
     uint64_t safe_bytes;    /* if it ends the program when it is full: well short of that; else 0 */
     uint64_t request_max;   /* if a larger request ends the program on purpose; else 0 */
+    bool needs_round_classes; /* a list of sizes must have only powers of two */
     bool needs_zeroed_arena, lacks_realloc_of_null;
     bool has_refusal; /* an integer result that is no block, other than -1 */
     int64_t refusal;
 } binding;
 typedef LIST_OF(binding) binding_list;
 
-/* Likeliest first. `prefix` may be NULL. */
-binding_list bindings_for(const function_list *functions, const char *prefix);
-
+/* Whether a block is passed as a pointer to a struct, which may as well be its header. */
+bool is_typed_block(argument meaning, c_type type);
 bool call_passes(const bound_call *call, argument wanted);
 /* Whether any call that opens the heap does. */
 bool opening_passes(const binding *self, argument wanted);
@@ -81,7 +81,5 @@ bool binding_is_plain(const binding *self);
 uint64_t binding_size_unit(const binding *self);
 /* The bytes of capacity for each block that it is told of. */
 uint64_t binding_bytes_per_block(const binding *self);
-/* Public functions that seem to belong to the same allocator, and that it leaves uncalled. */
-function_list binding_gaps(const binding *self, const function_list *functions);
 
 #endif

@@ -89,8 +89,17 @@ static const char *supplied_function(writer *self, const bound_call *call, size_
                               ? "static int do_nothing(void) {\n    return 0;\n}\n"
                               : format("void %s(void) __asm__(\"__%s\");\n", name, name));
     }
-    const char *const type = call->function->declared.parameters[index].type.spelling;
-    return format("(%s)%s", self->is_cxx && strchr(type, '(') == NULL ? type : "void *", name);
+    if (!self->is_cxx) {
+        return format("(void *)%s", name);
+    }
+    /* The parameter's type may have no name outside its class. */
+    if (!strings_contain(&self->declared, "glue_function")) {
+        LIST_PUSH(&self->declared, "glue_function");
+        bytes_append_text(&self->prototypes, "struct glue_function {\n    void *address;\n"
+                                             "    template <class Type> operator Type *() const "
+                                             "{\n        return (Type *)address;\n    }\n};\n");
+    }
+    return format("glue_function{(void *)%s}", name);
 }
 
 static const char *opening_argument(writer *self, const bound_call *call, size_t index) {

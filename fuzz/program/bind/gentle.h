@@ -13,6 +13,7 @@ typedef struct {
     size_t candidate;
     binding *bound;
     bool heeds_undefined;
+    bool may_die_on_purpose;
     bool names_frames; /* in a doubt, which takes a while */
 
     /* Of the latest trace. */

@@ -146,6 +146,10 @@ static void learn_refusal(trial *self) {
                              (bound->refusal == 0 || bound->refusal == UINT32_MAX ||
                               (uint64_t)bound->refusal == bound->capacity);
     }
+    /* Filling a slow heap takes seconds. */
+    if (!self->may_die_on_purpose) {
+        return;
+    }
     trial_passes(self, ONE_BLOCK, 0);
     if (is_talkative(self)) {
         return;

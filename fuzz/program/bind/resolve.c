@@ -1,5 +1,6 @@
 #include "fuzz/program/bind/resolve.h"
 
+#include "fuzz/program/bind/candidates.h"
 #include "fuzz/program/bind/fixed_address.h"
 #include "fuzz/program/bind/generated.h"
 #include "fuzz/program/bind/gentle.h"

@@ -49,8 +49,8 @@ static const struct {
      {[ROLE_RELEASE] = 40}},
     {"push|acquire|take|request|obtain|borrow|lease|rent|carve|claim|grab|get",
      {[ROLE_ALLOCATE] = 40, [ROLE_ALIGNED] = 30}},
-    {"bootstrap", {[ROLE_CREATE] = 50, [ROLE_PREPARE] = 40, [ROLE_INIT] = 40}},
-    {"open|start|build|embed|begin|prepare|configure", {[ROLE_CREATE] = 50, [ROLE_INIT] = 40}},
+    {"open|start|build|embed|begin|prepare|configure|bootstrap",
+     {[ROLE_CREATE] = 50, [ROLE_INIT] = 40}},
 };
 
 typedef struct {
@@ -304,6 +304,11 @@ missing_kind kind_of_missing(const char *name) {
     return has_word(name, FATAL_WORDS)      ? MISSING_FATAL
            : has_word(name, HARMLESS_WORDS) ? MISSING_HARMLESS
                                             : MISSING_NEEDED;
+}
+
+bool may_end_the_program(const char *symbol) {
+    return has_word(symbol, "abort exit assert raise kill cxa") || starts_with(symbol, "_Z") ||
+           strstr(" err errx verr verrx error ", format(" %s ", symbol)) != NULL;
 }
 
 bool only_observes(const char *name) {

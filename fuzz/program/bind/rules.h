@@ -117,6 +117,8 @@ typedef enum { MISSING_NEEDED, MISSING_HARMLESS, MISSING_FATAL } missing_kind;
 /* What a function or a header that is nowhere to be found is likely to be for. */
 missing_kind kind_of_missing(const char *name);
 
+/* Of a function that the sources import. */
+bool may_end_the_program(const char *symbol);
 /* Whether a macro or a namespace seems to be a logger's or a profiler's. */
 bool only_observes(const char *name);
 

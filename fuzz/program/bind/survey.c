@@ -176,6 +176,23 @@ static bool lacks_a_function(const function_list *functions, const compilation *
     return false;
 }
 
+/* In a header that defines an external allocator and nothing inline, what is static is private. */
+static void hide_static_helpers(function_list *functions) {
+    for (size_t i = 0; i < functions->count; i++) {
+        const declaration *const own = &functions->items[i].declared;
+        if (!own->is_external || own->scope[0] != '\0' || !is_header_file(own->file) ||
+            role_fit(own->name, ROLE_ALLOCATE) < 90 || looks_private(own->name) ||
+            strstr(c_text_of(own->file)->code, "inline") != NULL) {
+            continue;
+        }
+        for (size_t j = 0; j < functions->count; j++) {
+            known_function *const other = &functions->items[j];
+            other->is_in_a_header &=
+                other->declared.is_external || !same(other->declared.file, own->file);
+        }
+    }
+}
+
 function_list survey_functions(repairable *self, compilation *done) {
     function_list functions = {0};
     *done = repair_and_compile(self, FLAVOUR_SURVEY);
@@ -198,5 +215,6 @@ function_list survey_functions(repairable *self, compilation *done) {
         self->spec.has_inline_functions = true;
         return survey_functions(self, done);
     }
+    hide_static_helpers(&functions);
     return functions;
 }

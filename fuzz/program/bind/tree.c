@@ -8,6 +8,7 @@
 #include "fuzz/program/system/outputs.h"
 #include "fuzz/program/system/program.h"
 
+#include <ctype.h>
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
@@ -287,6 +288,22 @@ string_list tree_library_sources(const source_tree *tree) {
     return sources;
 }
 
+/* Namespaces are seldom written with capitals. */
+static bool frees_in_a_class(const c_text *text) {
+    for (size_t i = 0; i < text->functions.count; i++) {
+        const char *const name = text->functions.items[i];
+        const char *at =
+            role_fit(name, ROLE_RELEASE) != 0 ? strstr(text->code, format("::%s(", name)) : NULL;
+        while (at != NULL && (islower((unsigned char)at[-1]) || at[-1] == '_')) {
+            at--;
+        }
+        if (at != NULL && (isupper((unsigned char)at[-1]) || at[-1] == '>')) {
+            return true;
+        }
+    }
+    return false;
+}
+
 const char *tree_whole_of(const source_tree *tree, const char *file) {
     for (size_t i = 0; i < tree->files.count && is_source_file(file); i++) {
         const char *const path = tree->files.items[i];
@@ -317,11 +334,7 @@ string_list tree_companions(const source_tree *tree, const char *file) {
                             best_fit(&own->functions, one) < best_fit(functions, one));
         }
         /* A class's members are found when they are missed. */
-        for (size_t j = 0; j < functions->count && adds; j++) {
-            adds = role_fit(functions->items[j], ROLE_RELEASE) == 0 ||
-                   strstr(c_text_of(path)->code, format("::%s(", functions->items[j])) == NULL;
-        }
-        if (adds && !strings_contain(functions, "main") &&
+        if (adds && !frees_in_a_class(c_text_of(path)) && !strings_contain(functions, "main") &&
             best_fit(functions, ROLE_ALLOCATE) < best_fit(&own->functions, ROLE_ALLOCATE)) {
             LIST_PUSH(&companions, path);
         }

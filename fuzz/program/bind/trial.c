@@ -90,6 +90,11 @@ trial_result try_bindings(const repairable *sources, binding_list *candidates) {
     }
     trial self = {0};
     start_trial(&self, &built.spec);
+    const symbol_table table = symbols_of(&done.objects);
+    self.may_die_on_purpose = spec_names_libraries(&built.spec);
+    for (size_t i = 0; i < table.imports.count; i++) {
+        self.may_die_on_purpose |= may_end_the_program(table.imports.items[i]);
+    }
     unsigned furthest = 0;
     size_t best_candidate = 0;
     trial_result wrapper = {0}; /* it may only feed the allocator beside it */

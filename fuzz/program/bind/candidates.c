@@ -1,0 +1,452 @@
+#include "fuzz/program/bind/candidates.h"
+
+#include "fuzz/common/base/numbers.h"
+#include "fuzz/program/bind/arguments.h"
+#include "fuzz/program/bind/settings.h"
+#include "fuzz/program/build/spec.h"
+#include "fuzz/program/system/files.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_ALLOCATORS = 3, MOST_OPENINGS = 2, MOST_BINDINGS = 16, LEAST_SCORE = 20 };
+enum { FIT_OF_TYPES_ALONE = 45 };
+
+/* Up for each word that the two names share, and down for each that only the second has. */
+static int kinship(const char *name, const char *other) {
+    string_list first = family_words(name), second = family_words(other);
+    int score = 0;
+    for (size_t i = 0; i < second.count; i++) {
+        score += strings_contain(&first, second.items[i]) ? 15 : -12;
+    }
+    score += 15 * (first.count == second.count && score == 15 * (int)first.count);
+    LIST_RELEASE(&first);
+    LIST_RELEASE(&second);
+    size_t shared = 0;
+    while (name[shared] != '\0' && name[shared] == other[shared]) {
+        shared++;
+    }
+    /* "xfree" goes with "xalloc", and "free" with "alloc". */
+    return score + 5 * (shared != 0) + 2 * starts_with(words_of(other + shared), " free ");
+}
+
+/* Public functions come before private ones, and plain calls before those with options. */
+static int standing(const bound_call *call) {
+    const declaration *const declared = &call->function->declared;
+    int score =
+        20 * (declared->owner != NULL ? is_header_file(declared->file) || declared->is_inherited
+                                      : call->function->is_in_a_header) -
+        50 * looks_private(declared->name) - 20 * looks_private(declared->scope) -
+        35 * (!declared->is_external && !call->function->is_in_a_header) -
+        2 * declared->is_inherited;
+    for (size_t i = 0; i < declared->parameter_count; i++) {
+        score -= 45 * is_typed_block(call->arguments[i], declared->parameters[i].type);
+        score -= call->arguments[i] == ARGUMENT_ZERO || call->arguments[i] == ARGUMENT_TEXT
+                     ? (declared->parameters[i].type.kind == TYPE_POINTER ? 10 : 4)
+                     : 0;
+    }
+    return score;
+}
+
+/* An arena is best, so long as it is told where that ends. */
+static int memory_score(const bound_call *call) {
+    const bool has_extent =
+        call_passes(call, ARGUMENT_CAPACITY) || call_passes(call, ARGUMENT_END) ||
+        call_passes(call, ARGUMENT_BLOCK_COUNT) || call_passes(call, ARGUMENT_CAPACITY_ORDER);
+    return call_passes(call, ARGUMENT_REGIONS) || call_passes(call, ARGUMENT_SPAN) ? 6
+           : !call_passes(call, ARGUMENT_START)                                    ? 0
+           : has_extent                                                            ? 6
+                                                                                   : -30;
+}
+
+static bool is_taken(const binding *self, const known_function *function, role asking) {
+    for (role one = 0; one < ROLE_COUNT; one++) {
+        /* What gave the heap its first region can give it more. */
+        if (binding_has(self, one) &&
+            same(self->calls[one].function->declared.symbol, function->declared.symbol) &&
+            !(one == ROLE_INIT && asking == ROLE_ADD_REGION)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool is_of_the_same_allocator(const binding *self, const declaration *other) {
+    const declaration *const own = &self->calls[ROLE_ALLOCATE].function->declared;
+    if (other->is_constructor && self->owner == NULL) {
+        return same(other->owner != NULL ? other->owner : "",
+                    self->handle.identity != NULL ? self->handle.identity : "");
+    }
+    return same(own->scope, other->scope) && (other->owner == NULL || self->owner != NULL);
+}
+
+/* Returns the score of the best function for the role that is worse than `below`, or 0. */
+static int fill_role(binding *self, role wanted, const function_list *functions, bool swapped,
+                     int below) {
+    const declaration *const own = &self->calls[ROLE_ALLOCATE].function->declared;
+    bound_call best = {0}, call;
+    int best_score = 0;
+    for (size_t i = 0; i < functions->count; i++) {
+        const known_function *const function = &functions->items[i];
+        const declaration *const declared = &function->declared;
+        const int fit = declared->is_constructor ? 90 * (wanted == ROLE_CREATE)
+                        : wanted == ROLE_CREATE && declared->is_static_member
+                            ? (int)max_of(role_fit(declared->name, wanted), 50)
+                            : role_fit(declared->name, wanted);
+        if (fit == 0 || (function->settings.count != 0 && wanted > ROLE_INIT) ||
+            !is_of_the_same_allocator(self, declared) || is_taken(self, function, wanted) ||
+            !choose_arguments(self, wanted, function, swapped, &call)) {
+            continue;
+        }
+        /* Without a handle, only its name says that it has anything to do with this allocator. */
+        const bool is_tied =
+            self->owner != NULL || call_passes(&call, ARGUMENT_HANDLE) || wanted == ROLE_CREATE;
+        const int kin = declared->is_constructor ? 0 : kinship(own->name, declared->name);
+        const int score = (fit + kin + standing(&call) + memory_score(&call)) * 64 - (int)(i % 64);
+        const bool is_doubtful =
+            wanted > ROLE_INIT
+                ? standing(&call) < -20 || kin < (is_tied ? -12 : 0)
+                : !is_tied && (wanted == ROLE_RELEASE
+                                   ? kin < -12
+                                   : kin < 0 && fit < 90 && !has_word(declared->name, "add"));
+        /* The free that goes with a public function is public too. */
+        const bool is_hidden =
+            wanted == ROLE_RELEASE && standing(&self->calls[ROLE_ALLOCATE]) > 0 &&
+            !function->is_in_a_header && (!declared->is_external || looks_private(declared->name));
+        if (score > best_score && score < below && score >= LEAST_SCORE * 64 && !is_doubtful &&
+            !is_hidden) {
+            best = call;
+            best_score = score;
+        }
+    }
+    self->calls[wanted] = best;
+    return best_score;
+}
+
+static void fill_other_roles(binding *self, const function_list *functions) {
+    const bool is_plain = self->block.kind == TYPE_POINTER &&
+                          call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_SIZE) &&
+                          self->order_unit == 0 &&
+                          !call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_NEW_RECEIPT);
+    bool has_aligned_free = false;
+    for (size_t i = 0; i < functions->count; i++) {
+        has_aligned_free |= role_fit(functions->items[i].declared.name, ROLE_RELEASE) != 0 &&
+                            has_word(functions->items[i].declared.name, "align");
+    }
+    for (role one = ROLE_REALLOCATE; one < ROLE_COUNT; one++) {
+        const bool is_request = one <= ROLE_ALIGNED || one == ROLE_USABLE_SIZE;
+        const bool is_needless = (one == ROLE_ALIGNED && has_aligned_free) ||
+                                 (one == ROLE_ADD_REGION && self->gives_offsets);
+        if ((!is_request || is_plain) && !is_needless) {
+            fill_role(self, one, functions, false, INT32_MAX);
+        }
+    }
+    if (call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_ALIGNMENT) &&
+        call_passes(&self->calls[ROLE_ALLOCATE], ARGUMENT_SIZE)) {
+        self->calls[ROLE_ALIGNED] = self->calls[ROLE_ALLOCATE];
+    }
+}
+
+static bool has_same_calls(const binding *a, const binding *b) {
+    for (role one = 0; one <= ROLE_INIT; one++) {
+        if (a->calls[one].function != b->calls[one].function ||
+            memcmp(a->calls[one].arguments, b->calls[one].arguments,
+                   sizeof a->calls[one].arguments) != 0) {
+            return false;
+        }
+    }
+    return a->gives_offsets == b->gives_offsets && a->order_unit == b->order_unit;
+}
+
+/* A call that does not compile costs one more reading of the class's headers. */
+static bool needs_arguments(const char *owner, const function_list *functions) {
+    bool any = false;
+    for (size_t i = 0; i < functions->count && owner != NULL; i++) {
+        const declaration *const one = &functions->items[i].declared;
+        if (one->is_constructor && one->owner != NULL && same(one->owner, owner)) {
+            if (one->parameter_count == 0 || one->parameters[0].has_default) {
+                return false;
+            }
+            any = true;
+        }
+    }
+    return any;
+}
+
+static void add_binding(binding one, const function_list *functions, binding_list *all) {
+    /* An object or a handle of unknown size cannot be made from nothing. */
+    const bool has_storage = one.handle.kind == TYPE_VOID || one.handle.kind == TYPE_STRUCT ||
+                             (one.handle.target == TYPE_STRUCT && one.handle.target_bytes != 0);
+    bool is_new =
+        binding_has(&one, ROLE_CREATE) || (has_storage && !needs_arguments(one.owner, functions));
+    for (size_t i = 0; i < all->count; i++) {
+        is_new = is_new && !has_same_calls(&all->items[i], &one);
+    }
+    if (!is_new) {
+        return;
+    }
+    one.is_pool = !call_passes(&one.calls[ROLE_ALLOCATE], ARGUMENT_SIZE) ||
+                  (one.may_be_pool && opening_passes(&one, ARGUMENT_BLOCK_SIZE));
+    fill_other_roles(&one, functions);
+    LIST_PUSH(all, one);
+    if (opening_passes(&one, ARGUMENT_SIZE_CLASSES)) {
+        LIST_PUSH(all, one);
+        all->items[all->count - 1].needs_round_classes = true;
+        all->items[all->count - 1].score--;
+    }
+    const bool has_arena = opening_passes(&one, ARGUMENT_START),
+               has_handle = one.handle.kind != TYPE_VOID;
+    if ((has_handle || (one.owner == NULL && binding_has(&one, ROLE_INIT))) &&
+        fill_role(&one, ROLE_PREPARE, functions, false, INT32_MAX) != 0 &&
+        !(has_arena && call_passes(&one.calls[ROLE_PREPARE], ARGUMENT_START))) {
+        one.score += has_handle ? 1 : -9; /* without one, two inits are mostly alternatives */
+        LIST_PUSH(all, one);
+    }
+}
+
+static void add_filled_binding(binding one, const function_list *functions, binding_list *all) {
+    const function_list filling = filling_of_handle(&one);
+    if (filling.count != 0 &&
+        choose_arguments(&one, ROLE_INIT, filling.items, false, &one.calls[ROLE_CREATE])) {
+        one.score--;
+        add_binding(one, functions, all);
+    }
+}
+
+static bool sets_a_capacity(const binding *self, const bound_call *call) {
+    const declaration *const declared = &call->function->declared;
+    const size_t count = declared->parameter_count;
+    return count == 1U + (self->handle.kind != TYPE_VOID) && has_word(declared->name, "set") &&
+           call->arguments[count - 1] == ARGUMENT_CAPACITY &&
+           argument_of_opening(declared->parameters[count - 1].name) == ARGUMENT_CAPACITY;
+}
+
+/* For want of an init: any function that takes memory and its extent, and frees nothing. */
+static void add_openings_by_types(binding one, const function_list *functions, binding_list *all) {
+    one.score -= 2;
+    for (size_t i = 0, added = 0; i < functions->count && added < MOST_OPENINGS; i++) {
+        const known_function *const function = &functions->items[i];
+        const declaration *const declared = &function->declared;
+        bound_call *const call = &one.calls[ROLE_INIT];
+        if ((says_nothing(declared->name) || has_word(declared->name, "set")) &&
+            declared->result.kind != TYPE_POINTER && is_of_the_same_allocator(&one, declared) &&
+            declared != &one.calls[ROLE_ALLOCATE].function->declared &&
+            choose_arguments(&one, ROLE_INIT, function, false, call) &&
+            (memory_score(call) > 0 || sets_a_capacity(&one, call)) && standing(call) >= 0) {
+            add_binding(one, functions, all);
+            added++;
+        }
+    }
+}
+
+/* Each way to open it: a function that makes the handle, one that readies it, both, or neither. */
+static void add_openings(binding base, const function_list *functions, bool swapped,
+                         binding_list *all) {
+    const bool has_state = base.owner != NULL || base.handle.kind != TYPE_VOID;
+    const size_t before = all->count;
+    for (int tried = 0, below = INT32_MAX; has_state && tried < MOST_OPENINGS; tried++) {
+        binding made = base;
+        if ((below = fill_role(&made, ROLE_CREATE, functions, swapped, below)) == 0) {
+            break;
+        }
+        binding readied = made;
+        const bool is_readied = fill_role(&readied, ROLE_INIT, functions, swapped, INT32_MAX) != 0;
+        /* A class often has both, but a function that makes a handle mostly readies it too. */
+        readied.score += made.calls[ROLE_CREATE].function->declared.is_constructor &&
+                                 made.calls[ROLE_CREATE].function->declared.parameter_count == 0
+                             ? 11 - tried
+                             : 7 - tried;
+        made.score += 10 - tried;
+        add_binding(made, functions, all);
+        if (is_readied && !(call_passes(&made.calls[ROLE_CREATE], ARGUMENT_START) &&
+                            call_passes(&readied.calls[ROLE_INIT], ARGUMENT_START))) {
+            add_binding(readied, functions, all);
+        }
+    }
+    for (int tried = 0, below = INT32_MAX; tried < MOST_OPENINGS; tried++) {
+        binding readied = base;
+        if ((below = fill_role(&readied, ROLE_INIT, functions, swapped, below)) == 0) {
+            break;
+        }
+        const bool is_internal = base.owner == NULL &&
+                                 base.calls[ROLE_ALLOCATE].function->is_in_a_header &&
+                                 !readied.calls[ROLE_INIT].function->is_in_a_header;
+        readied.score += is_internal                                              ? -1
+                         : call_passes(&readied.calls[ROLE_INIT], ARGUMENT_START) ? 12 - tried
+                                                                                  : 8 - tried;
+        add_binding(readied, functions, all);
+        if (!swapped && readied.calls[ROLE_INIT].function->declared.parameter_count == 1) {
+            add_filled_binding(readied, functions, all);
+        }
+    }
+    const bool has_opening = all->count != before;
+    /* A handle that is merely zeroed may work by luck, and must not hide a failure of its maker. */
+    bool has_plain_maker = false;
+    for (size_t i = 0; i < all->count && base.handle.kind != TYPE_VOID; i++) {
+        const binding *const one = &all->items[i];
+        has_plain_maker |=
+            one->calls[ROLE_ALLOCATE].function == base.calls[ROLE_ALLOCATE].function &&
+            binding_has(one, ROLE_CREATE) && binding_has_plain_opening(one) &&
+            role_fit(one->calls[ROLE_CREATE].function->declared.name, ROLE_CREATE) >= 90;
+    }
+    if (!has_plain_maker) {
+        add_binding(base, functions, all);
+    }
+    if (!has_opening && !swapped) {
+        add_filled_binding(base, functions, all);
+        add_openings_by_types(base, functions, all);
+    }
+}
+
+/* What is taken for an allocating function. Each is tried only if those before it find nothing. */
+typedef enum { BY_NAME, BY_NAME_WITH_DESCRIPTORS, BY_TYPES, SEARCH_COUNT } search;
+
+static int allocating_fit(const known_function *function, search way) {
+    const declaration *const declared = &function->declared;
+    const bool is_public =
+        (function->is_in_a_header || declared->is_external) && !looks_private(declared->name);
+    if (declared->is_constructor || (way != BY_NAME && !is_public)) {
+        return 0;
+    }
+    return way != BY_TYPES ? role_fit(declared->name, ROLE_ALLOCATE)
+                           : FIT_OF_TYPES_ALONE * (says_nothing(declared->name) &&
+                                                   declared->result.kind == TYPE_POINTER &&
+                                                   declared->result.target == TYPE_VOID);
+}
+
+/* Returns its score, or 0 if nothing frees. */
+static int fill_release(binding *self, const function_list *functions) {
+    static const known_function destructor = {
+        {"", "the destructor of its result", "", .file = "", .result = {.identity = ""}}};
+    if (binding_has_smart_blocks(self)) {
+        self->calls[ROLE_RELEASE] = (bound_call){&destructor};
+        return 100;
+    }
+    return fill_role(self, ROLE_RELEASE, functions, false, INT32_MAX) / 64;
+}
+
+/* Score 0 if the function does not allocate. */
+static binding start_binding(const known_function *function, const function_list *functions,
+                             bool swapped, search way) {
+    const declaration *const declared = &function->declared;
+    const int fit = allocating_fit(function, way);
+    binding self = {.handle.identity = "", .has_descriptors = way == BY_NAME_WITH_DESCRIPTORS};
+    bound_call call;
+    if (fit == 0 || !choose_arguments(&self, ROLE_ALLOCATE, function, swapped, &call)) {
+        return self;
+    }
+    self.calls[ROLE_ALLOCATE] = call;
+    const char *const about = format("%.*s %s %s", (int)strcspn(declared->scope, "<"),
+                                     declared->scope, declared->name, self.handle.identity);
+    const bool is_sized = call_passes(&call, ARGUMENT_SIZE),
+               is_integer = self.block.kind == TYPE_INTEGER;
+    self.is_stack = has_word(about, "stack lifo");
+    self.may_be_pool = !is_sized || has_word(about, "pool slab fixed");
+    self.is_like_malloc = fit == 100 && declared->parameter_count == 1 && is_sized &&
+                          declared->owner == NULL && self.block.kind == TYPE_POINTER &&
+                          self.order_unit == 0;
+    const int release = fill_release(&self, functions);
+    const bool is_an_address = is_sized && fit >= 90 && same(self.block.spelling, "uintptr_t");
+    /* A weak word, or a number for a result, needs more to go on. */
+    if ((fit <= 40 &&
+         (!names_an_allocator(about) || (is_integer && has_word(declared->name, "get")) ||
+          (!is_sized && (release == 0 || fit < 40)))) ||
+        (is_integer && release == 0 && !is_an_address) ||
+        (way != BY_NAME && (!is_sized || release == 0))) {
+        return (binding){0};
+    }
+    string_list family = family_words(declared->name);
+
+    self.score = 1000 + 4 * (fit + standing(&call) + (release > 0 ? 15 + release / 8 : 0) -
+                             5 * (int)family.count - 10 * !is_sized - 15 * is_integer -
+                             30 * (self.order_unit != 0) - 40 * is_a_lesser_copy(about) -
+                             6 * call_passes(&call, ARGUMENT_ALIGNMENT) -
+                             20 * call_passes(&call, ARGUMENT_COUNT) - 5 * swapped);
+    LIST_RELEASE(&family);
+    return self;
+}
+
+static int by_likelihood(const void *first, const void *second) {
+    const binding *const a = first, *const b = second;
+    const known_function *const one = a->calls[ROLE_ALLOCATE].function, *const other =
+                                                                            b->calls[ROLE_ALLOCATE]
+                                                                                .function;
+    return a->score != b->score ? b->score - a->score : (one > other) - (one < other);
+}
+
+static void keep_likeliest(binding_list *list, size_t most) {
+    if (list->count != 0) {
+        qsort(list->items, list->count, sizeof *list->items, by_likelihood);
+    }
+    list->count = list->count < most ? list->count : most;
+}
+
+static binding_list likeliest_bindings(const function_list *functions, const char *prefix,
+                                       search way) {
+    binding_list allocators = {0}, all = {0};
+    for (size_t i = 0; i < functions->count; i++) {
+        const declaration *const declared = &functions->items[i].declared;
+        const binding one = start_binding(&functions->items[i], functions, false, way);
+        if (one.score != 0 && (prefix == NULL || starts_with(declared->name, prefix) ||
+                               strstr(declared->scope, prefix) != NULL)) {
+            LIST_PUSH(&allocators, one);
+        }
+    }
+    keep_likeliest(&allocators, MOST_ALLOCATORS);
+    for (size_t i = 0; i < allocators.count; i++) {
+        /* A private function has preconditions that only the public ones know. */
+        const bool is_passed_over =
+            all.count != 0 && standing(&allocators.items[i].calls[ROLE_ALLOCATE]) < -20;
+        for (int swapped = 0; swapped < 2 && !is_passed_over; swapped++) {
+            binding one = start_binding(allocators.items[i].calls[ROLE_ALLOCATE].function,
+                                        functions, swapped, way);
+            const bool is_number = one.block.kind == TYPE_INTEGER || one.block.offset_bytes != 0;
+            if (one.score != 0 && (!is_number || (one.block.kind == TYPE_INTEGER &&
+                                                  !one.block.is_signed && one.block.bytes >= 4))) {
+                add_openings(one, functions, swapped, &all); /* such a number may be an address */
+            }
+            one.gives_offsets = true;
+            if (one.score-- != 0 && is_number && one.order_unit == 0) {
+                add_openings(one, functions, swapped, &all);
+            }
+        }
+    }
+    keep_likeliest(&all, MOST_BINDINGS);
+    LIST_RELEASE(&allocators);
+    return all;
+}
+
+binding_list bindings_for(const function_list *declared_functions, const char *prefix) {
+    const function_list functions = with_settings_spelt_out(declared_functions);
+    /* Descriptors may be there so that blocks can move, which would be taken for damage. */
+    bool may_move = false;
+    for (size_t i = 0; i < functions.count; i++) {
+        may_move = may_move || moves_blocks(functions.items[i].declared.name);
+    }
+    binding_list all = {0};
+    for (search way = 0; way < SEARCH_COUNT && all.count == 0; way++) {
+        all = way == BY_NAME_WITH_DESCRIPTORS && may_move
+                  ? all
+                  : likeliest_bindings(&functions, prefix, way);
+    }
+    return all;
+}
+
+function_list binding_gaps(const binding *self, const function_list *functions) {
+    const declaration *const own = &self->calls[ROLE_ALLOCATE].function->declared;
+    function_list gaps = {0};
+    for (size_t i = 0; i < functions->count; i++) {
+        const known_function *const one = &functions->items[i];
+        bool has_role = false;
+        for (role wanted = 0; wanted < ROLE_COUNT; wanted++) {
+            has_role = has_role || role_fit(one->declared.name, wanted) >= 60;
+        }
+        if (has_role && !is_taken(self, one, ROLE_COUNT) && !one->declared.is_inherited &&
+            is_of_the_same_allocator(self, &one->declared) && !looks_private(one->declared.name) &&
+            (one->declared.is_external || one->is_in_a_header) &&
+            (self->owner != NULL || kinship(own->name, one->declared.name) >= 0)) {
+            LIST_PUSH(&gaps, *one);
+        }
+    }
+    return gaps;
+}
