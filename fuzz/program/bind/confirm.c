@@ -70,7 +70,9 @@ static bool finds_room(trial *self, const char **doubt) {
     *doubt = NULL;
     uint64_t barely_enough = 0, most = UINT64_MAX;
     const char *failed_status = NULL;
-    for (size_t i = 0; i < (is_told ? COUNT_OF(CAPACITIES) : 1); i++) {
+    /* A handful of pages may not even hold its own tables. */
+    const bool counts_pages = binding_bytes_per_block(bound) > USUAL_PAGE_BYTES;
+    for (size_t i = counts_pages; i < (is_told ? COUNT_OF(CAPACITIES) : 1); i++) {
         bound->capacity = CAPACITIES[i];
         if (!holds_capacity(bound, bound->capacity) || bound->capacity > most) {
             continue;
