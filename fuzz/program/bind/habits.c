@@ -154,9 +154,14 @@ static void learn_refusal(trial *self) {
     if (is_talkative(self)) {
         return;
     }
-    trial_passes(self, "a = malloc(24) os=fail\nb = fill(4096) os=fail\n", 0);
-    bound->dies_when_refused = died_on_purpose(self) && !binding_takes_arena(bound) &&
-                               self->result.verdict.was_refused_memory;
+    /* Small and large blocks may come by different paths. */
+    static const char *const refusals[] = {"a = malloc(24) os=fail\nb = fill(4096) os=fail\n",
+                                           "a = malloc(24)\nb = malloc(0x1000000) os=fail\n"};
+    for (size_t i = 0;
+         i < COUNT_OF(refusals) && !bound->dies_when_refused && !binding_takes_arena(bound); i++) {
+        trial_passes(self, refusals[i], 0);
+        bound->dies_when_refused = died_on_purpose(self) && self->result.verdict.was_refused_memory;
+    }
     learn_death_when_full(self);
     if (bound->order_unit == 0) {
         learn_largest_request(self);
