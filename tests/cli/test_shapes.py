@@ -109,6 +109,13 @@ def test_a_promise_switches_its_check_on(af):
     assert "there is no promise 'speed'" in replay(af, TINY, "--promise", "speed", status=2).err
 
 
+def test_a_member_with_too_few_parameters_is_pointed_out(af):
+    source = (EXAMPLES / "offsets.c").read_text().replace(
+        "(void *heap, const allocfuzz_range *range) {\n    (void)heap;",
+        "(const allocfuzz_range *range) {")
+    assert "wrong number of parameters" in replay(af, af.write("mine.c", source), status=1).err
+
+
 def test_an_adapter_takes_no_settings_from_outside(af):
     assert "has an adapter" in replay(af, EXAMPLES / "bump.c", "--alignment", 8, status=2).err
 

@@ -5,7 +5,7 @@
 #include "fuzz/program/bind/rules.h"
 #include "fuzz/program/build/declarations.h"
 
-enum { GUESSED_BLOCK_SIZE = 64 };
+enum { GUESSED_BLOCK_SIZE = 64, USUAL_PAGE_BYTES = 4096, LARGEST_BLOCK_STRUCT = 64 };
 
 /* A function, and the source in which it can be called by its name. */
 typedef struct {
@@ -30,12 +30,14 @@ typedef struct {
 
 typedef struct {
     bound_call calls[ROLE_COUNT];
-    c_type handle;     /* of kind void if there is none, or if it is an object of `owner` */
-    const char *owner; /* its class, or NULL */
-    c_type block;      /* how a block is handed over */
+    c_type handle;        /* of kind void if there is none, or if it is an object of `owner` */
+    const char *owner;    /* its class, or NULL */
+    c_type block;         /* how a block is handed over */
+    bool has_descriptors; /* `block` stands for a pointer to a struct that tells of the block */
     bool gives_offsets, is_stack;
     bool may_be_pool, is_pool; /* the first goes by its name alone */
     bool is_like_malloc;       /* by its name and types, nothing else could be meant */
+    uint64_t order_unit;       /* if sizes are given as orders: the bytes of order 0; else 0 */
     int score;
 
     /* What only trying it can tell. */
@@ -43,15 +45,15 @@ typedef struct {
     bool dies_when_refused; /* by the OS, and on purpose */
     uint64_t safe_bytes;    /* if it ends the program when it is full: well short of that; else 0 */
     uint64_t request_max;   /* if a larger request ends the program on purpose; else 0 */
+    bool needs_round_classes; /* a list of sizes must have only powers of two */
     bool needs_zeroed_arena, lacks_realloc_of_null;
     bool has_refusal; /* an integer result that is no block, other than -1 */
     int64_t refusal;
 } binding;
 typedef LIST_OF(binding) binding_list;
 
-/* Likeliest first. `prefix` may be NULL. */
-binding_list bindings_for(const function_list *functions, const char *prefix);
-
+/* Whether a block is passed as a pointer to a struct, which may as well be its header. */
+bool is_typed_block(argument meaning, c_type type);
 bool call_passes(const bound_call *call, argument wanted);
 /* Whether any call that opens the heap does. */
 bool opening_passes(const binding *self, argument wanted);
@@ -60,17 +62,24 @@ static inline bool binding_has(const binding *self, role wanted) {
 }
 static inline bool binding_takes_arena(const binding *self) {
     return !self->gives_offsets &&
-           (opening_passes(self, ARGUMENT_START) || opening_passes(self, ARGUMENT_REGIONS));
+           (opening_passes(self, ARGUMENT_START) || opening_passes(self, ARGUMENT_REGIONS) ||
+            opening_passes(self, ARGUMENT_SPAN));
+}
+/* Whether a block is freed by destroying the object that it came in. */
+static inline bool binding_has_smart_blocks(const binding *self) {
+    const block_holder *const holder =
+        self->block.kind == TYPE_STRUCT ? holder_called(self->block.identity) : NULL;
+    return holder != NULL && holder->frees;
 }
 /* Whether every argument of allocating and freeing could hardly be anything else. */
 bool binding_has_plain_requests(const binding *self);
-/* The same, and for those of opening too. */
+/* The same for the arguments of opening. */
+bool binding_has_plain_opening(const binding *self);
+/* Both, and it is no pool. */
 bool binding_is_plain(const binding *self);
 /* How many bytes one of its sizes stands for. */
 uint64_t binding_size_unit(const binding *self);
 /* The bytes of capacity for each block that it is told of. */
 uint64_t binding_bytes_per_block(const binding *self);
-/* Public functions that seem to belong to the same allocator, and that it leaves uncalled. */
-function_list binding_gaps(const binding *self, const function_list *functions);
 
 #endif

@@ -15,6 +15,19 @@ const char *bare_type(c_type type) {
                : format("%sint%u_t ", type.is_signed ? "" : "u", 8 * type.bytes);
 }
 
+const char *visible_type(writer *self, const char *name) {
+    if (strstr(" heap block size start state record range settings ", format(" %s ", name)) ==
+        NULL) {
+        return name;
+    }
+    const char *const alias = format("glue_%s_type", name);
+    if (!strings_contain(&self->declared, alias)) {
+        LIST_PUSH(&self->declared, alias);
+        bytes_printf(&self->prototypes, "typedef %s %s;\n", name, alias);
+    }
+    return alias;
+}
+
 static bool is_in_scope(const writer *self, const known_function *function) {
     return self->included != NULL &&
            (same(function->source, self->included) || function->declared.scope[0] != '\0');
@@ -24,8 +37,9 @@ static bool is_in_scope(const writer *self, const known_function *function) {
 static const char *callee(writer *self, const known_function *function) {
     const declaration *const declared = &function->declared;
     if (is_in_scope(self, function)) {
-        return declared->owner != NULL ? format("((%s *)heap)->%s", declared->owner, declared->name)
-                                       : format("%s%s", declared->scope, declared->name);
+        return declared->owner != NULL
+                   ? format("((%s *)heap)->%s", visible_type(self, declared->owner), declared->name)
+                   : format("%s%s", declared->scope, declared->name);
     }
     /* Under a name of ours it cannot clash with libc's declaration, or with the included source's.
      */
@@ -48,7 +62,7 @@ static const char *callee(writer *self, const known_function *function) {
 }
 
 /* `pointer` is a void pointer. */
-static const char *converted(const writer *self, const known_function *function, c_type type,
+static const char *converted(writer *self, const known_function *function, c_type type,
                              const char *pointer) {
     if (type.kind == TYPE_INTEGER) {
         return format("(uintptr_t)%s", pointer);
@@ -57,9 +71,10 @@ static const char *converted(const writer *self, const known_function *function,
         return pointer;
     }
     const bool is_indirect = type.kind == TYPE_STRUCT || type.is_reference;
-    return is_indirect                                 ? format("*(%s *)%s", type.plain, pointer)
-           : self->is_cxx && !same(type.plain, "void") ? format("(%s *)%s", type.plain, pointer)
-                                                       : pointer;
+    return is_indirect ? format("*(%s *)%s", visible_type(self, type.plain), pointer)
+           : self->is_cxx && !same(type.plain, "void")
+               ? format("(%s *)%s", visible_type(self, type.plain), pointer)
+               : pointer;
 }
 
 static const char *supplied_function(writer *self, const bound_call *call, size_t index) {
@@ -74,8 +89,17 @@ static const char *supplied_function(writer *self, const bound_call *call, size_
                               ? "static int do_nothing(void) {\n    return 0;\n}\n"
                               : format("void %s(void) __asm__(\"__%s\");\n", name, name));
     }
-    const char *const type = call->function->declared.parameters[index].type.spelling;
-    return format("(%s)%s", self->is_cxx && strchr(type, '(') == NULL ? type : "void *", name);
+    if (!self->is_cxx) {
+        return format("(void *)%s", name);
+    }
+    /* The parameter's type may have no name outside its class. */
+    if (!strings_contain(&self->declared, "glue_function")) {
+        LIST_PUSH(&self->declared, "glue_function");
+        bytes_append_text(&self->prototypes, "struct glue_function {\n    void *address;\n"
+                                             "    template <class Type> operator Type *() const "
+                                             "{\n        return (Type *)address;\n    }\n};\n");
+    }
+    return format("glue_function{(void *)%s}", name);
 }
 
 static const char *opening_argument(writer *self, const bound_call *call, size_t index) {
@@ -107,12 +131,19 @@ static const char *opening_argument(writer *self, const bound_call *call, size_t
         return converted(self, call->function, type, "(void *)size_classes");
     case ARGUMENT_SIZE_CLASS_COUNT:
         return "sizeof size_classes / sizeof *size_classes";
+    case ARGUMENT_SPAN:
+        return format("%1$s((%1$s::pointer)start, capacity / sizeof(%1$s::element_type))",
+                      type.plain);
+    case ARGUMENT_PAGE_SIZE:
+        return format("%d", USUAL_PAGE_BYTES);
     case ARGUMENT_ONE:
         return "1";
     case ARGUMENT_CAPACITY:
         return "capacity";
     case ARGUMENT_CAPACITY_ORDER: /* with a block's size beside it, it counts blocks */
-        return call_passes(call, ARGUMENT_BLOCK_SIZE)
+        return call_passes(call, ARGUMENT_BLOCK_SIZE) ||
+                       (call_passes(call, ARGUMENT_CAPACITY) &&
+                        has_word(call->function->declared.parameters[index].name, "level depth"))
                    ? format("__builtin_ctzll(capacity / %d)", GUESSED_BLOCK_SIZE)
                    : "__builtin_ctzll(capacity)";
     case ARGUMENT_BLOCK_SIZE: /* with nothing else, it is how much the allocator takes at a time */
@@ -132,12 +163,23 @@ static const char *opening_argument(writer *self, const bound_call *call, size_t
     }
 }
 
+static const char *size_argument(const binding *bound, const parameter *one, const char *size) {
+    if (names_an_order(one->name)) {
+        /* Where an order counts bytes, the smallest ones are seldom allowed. */
+        const uint64_t least = max_of(bound->order_unit, GUESSED_BLOCK_SIZE);
+        return format("64 - __builtin_clzll((%1$s - 1) | %2$" PRIu64 ") - %3$u", size, least - 1,
+                      bit_width(bound->order_unit) - 1);
+    }
+    const uint64_t unit = binding_size_unit(bound);
+    return unit == 1 ? size
+                     : format("%1$s / %2$" PRIu64 " + (%1$s %% %2$" PRIu64 " != 0)", size, unit);
+}
+
 static string_list written_arguments(writer *self, role wanted, const char *size,
                                      const char *alignment) {
     const bound_call *const call = &self->bound->calls[wanted];
     const declaration *const declared = &call->function->declared;
     const bool opens = role_opens(wanted);
-    const uint64_t unit = binding_size_unit(self->bound);
     string_list texts = {0};
     for (size_t i = 0; i < declared->parameter_count && call->arguments[i] != ARGUMENT_DEFAULT;
          i++) {
@@ -145,12 +187,16 @@ static string_list written_arguments(writer *self, role wanted, const char *size
         const char *const fixed[ARGUMENT_UNSUPPORTED] = {
             [ARGUMENT_HANDLE] = converted(self, call->function, type, "heap"),
             [ARGUMENT_NEW_HANDLE] = converted(self, call->function, type, "(void *)&heap"),
-            [ARGUMENT_SIZE] = unit == 1 ? size
-                                        : format("%s / %" PRIu64 " + (%s %% %" PRIu64 " != 0)",
-                                                 size, unit, size, unit),
+            [ARGUMENT_SIZE] = size_argument(self->bound, &declared->parameters[i], size),
+            [ARGUMENT_OLD_SIZE] =
+                size_argument(self->bound, &declared->parameters[i], "record->size"),
+            [ARGUMENT_NEW_RECEIPT] =
+                converted(self, call->function, type, "(void *)&record->receipt"),
+            [ARGUMENT_RECEIPT] = "record->receipt",
             [ARGUMENT_COUNT] = wanted == ROLE_ZEROED ? "count" : "1",
             [ARGUMENT_ALIGNMENT] = opens ? NULL : alignment,
-            [ARGUMENT_BLOCK] = type.kind == TYPE_STRUCT || self->bound->gives_offsets
+            [ARGUMENT_BLOCK] = type.kind == TYPE_STRUCT || self->bound->gives_offsets ||
+                                       (self->bound->has_descriptors && type.target == TYPE_STRUCT)
                                    ? "given"
                                    : converted(self, call->function, type, "block"),
             [ARGUMENT_BLOCK_VARIABLE] = converted(
@@ -178,7 +224,7 @@ const char *written_settings(writer *self, role wanted) {
     if (function == NULL || function->settings.count == 0) {
         return "";
     }
-    const char *const type = function->settings.type.plain;
+    const char *const type = visible_type(self, function->settings.type.plain);
     const bool is_the_handle = function->settings.is_the_handle;
     string_list texts = written_arguments(self, wanted, "", "");
     const char *text =
@@ -207,9 +253,10 @@ const char *written_call(writer *self, role wanted, const char *size, const char
                 (texts.count - first - count) * sizeof *texts.items);
         texts.count -= count - 1;
     }
-    const char *const name = function->declared.is_constructor
-                                 ? format("::new (heap) %s", function->declared.owner)
-                                 : callee(self, function);
+    const char *const name =
+        function->declared.is_constructor
+            ? format("::new (heap) %s", visible_type(self, function->declared.owner))
+            : callee(self, function);
     const char *const text = format("%s(%s)", name, strings_join(&texts, ", "));
     LIST_RELEASE(&texts);
     return text;

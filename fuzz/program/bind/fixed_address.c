@@ -23,7 +23,7 @@ static uint64_t named_address(const compilation *done, uint64_t limit) {
             const char *const number = strcasestr(line, "0x");
             const uint64_t value = number != NULL ? strtoumax(number, NULL, 16) : 0;
             if (value >= LOWEST_ADDRESS && value <= limit && value > best && value % KIB == 0 &&
-                names_a_start(line)) {
+                names_a_start(line) && !has_word(line, "size len bytes")) {
                 best = value;
             }
         }

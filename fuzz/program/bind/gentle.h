@@ -13,6 +13,7 @@ typedef struct {
     size_t candidate;
     binding *bound;
     bool heeds_undefined;
+    bool may_die_on_purpose;
     bool names_frames; /* in a doubt, which takes a while */
 
     /* Of the latest trace. */
@@ -42,5 +43,6 @@ gentle_outcome use_gently(const target_spec *spec);
 uint64_t first_stray_address(const target_spec *spec);
 /* Whether each of its blocks is one of libc's, so that it allocates nothing itself. */
 bool passes_requests_on(const target_spec *spec);
+bool trial_passes_requests_on(trial *self);
 
 #endif

@@ -1,5 +1,6 @@
 #include "fuzz/program/bind/resolve.h"
 
+#include "fuzz/program/bind/candidates.h"
 #include "fuzz/program/bind/fixed_address.h"
 #include "fuzz/program/bind/generated.h"
 #include "fuzz/program/bind/gentle.h"
@@ -167,6 +168,9 @@ static const char *assumptions_of(const binding *bound, const target_spec *spec)
                                  : binding_takes_arena(bound) ? "an aligned arena"
                                                               : "a capacity",
                                  byte_size(bound->capacity)));
+    }
+    if (bound->order_unit != 0) {
+        LIST_PUSH(&parts, format("order 0 holds %s", byte_size(bound->order_unit)));
     }
     LIST_PUSH(&parts, format("blocks aligned to %" PRIu64,
                              spec->alignment != 0 ? spec->alignment : bound->alignment));

@@ -8,6 +8,7 @@
 #include "fuzz/program/system/outputs.h"
 #include "fuzz/program/system/program.h"
 
+#include <ctype.h>
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
@@ -219,7 +220,8 @@ static bool needs_another_allocator(const c_text *text) {
     for (size_t i = 0; i < text->templates.count; i++) {
         if (template_allocates(&text->templates.items[i])) {
             any = true;
-            all = all && template_arguments(&text->templates.items[i]) == NULL;
+            all = all && template_arguments(&text->templates.items[i], false) == NULL &&
+                  template_alias_in(text, &text->templates.items[i]) == NULL;
         }
     }
     return any && all;
@@ -286,6 +288,35 @@ string_list tree_library_sources(const source_tree *tree) {
     return sources;
 }
 
+/* Namespaces are seldom written with capitals. */
+static bool frees_in_a_class(const c_text *text) {
+    for (size_t i = 0; i < text->functions.count; i++) {
+        const char *const name = text->functions.items[i];
+        const char *at =
+            role_fit(name, ROLE_RELEASE) != 0 ? strstr(text->code, format("::%s(", name)) : NULL;
+        while (at != NULL && (islower((unsigned char)at[-1]) || at[-1] == '_')) {
+            at--;
+        }
+        if (at != NULL && (isupper((unsigned char)at[-1]) || at[-1] == '>')) {
+            return true;
+        }
+    }
+    return false;
+}
+
+const char *tree_whole_of(const source_tree *tree, const char *file) {
+    for (size_t i = 0; i < tree->files.count && is_source_file(file); i++) {
+        const char *const path = tree->files.items[i];
+        if (is_source_file(path) && same(directory_of(path), directory_of(file)) &&
+            !is_beside_the_point(within(tree, path)) &&
+            strings_contain(&c_text_of(path)->includes, format("\"%s", base_name(file))) &&
+            !strings_contain(&c_text_of(path)->functions, "main")) {
+            return path;
+        }
+    }
+    return file;
+}
+
 string_list tree_companions(const source_tree *tree, const char *file) {
     const c_text *const own = c_text_of(file);
     string_list companions = {0};
@@ -302,7 +333,8 @@ string_list tree_companions(const source_tree *tree, const char *file) {
             adds = adds || (best_fit(functions, one) >= 80 &&
                             best_fit(&own->functions, one) < best_fit(functions, one));
         }
-        if (adds && !strings_contain(functions, "main") &&
+        /* A class's members are found when they are missed. */
+        if (adds && !frees_in_a_class(c_text_of(path)) && !strings_contain(functions, "main") &&
             best_fit(functions, ROLE_ALLOCATE) < best_fit(&own->functions, ROLE_ALLOCATE)) {
             LIST_PUSH(&companions, path);
         }

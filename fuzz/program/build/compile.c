@@ -7,9 +7,11 @@
 #include "fuzz/program/system/program.h"
 
 #include <ctype.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 typedef LIST_OF(command_line) command_list;
 
@@ -81,26 +83,42 @@ static bool adopt_manifest(unit *one, const char *manifest) {
     return current;
 }
 
-/* Repairing a build tries some commands more than once, and failures are not in the cache. */
-static LIST_OF(unit) failed_units;
+/* Binding asks for the same object many times. Failures are not in the cache, and to trust an entry
+ * that is there takes a look at each of hundreds of headers. */
+static LIST_OF(unit) known_units;
 
-static bool has_failed_before(unit *one) {
-    for (size_t i = 0; i < failed_units.count; i++) {
-        if (failed_units.items[i].command_key == one->command_key) {
-            one->printed = failed_units.items[i].printed;
+static void remember(unit one) {
+    one.printed = lasting_copy(one.printed, strlen(one.printed) + 1);
+    one.manifest =
+        one.manifest != NULL ? lasting_copy(one.manifest, strlen(one.manifest) + 1) : NULL;
+    LIST_PUSH(&known_units, one);
+}
+
+static bool recall(unit *one) {
+    for (size_t i = known_units.count; i-- > 0;) {
+        const unit *const known = &known_units.items[i];
+        if (known->command_key == one->command_key &&
+            (known->manifest == NULL ||
+             utimensat(AT_FDCWD, cache_path(known->key, ".o"), NULL, 0) == 0)) {
+            one->printed = known->printed;
+            one->manifest = known->manifest;
+            one->key = known->key;
             return true;
         }
     }
     return false;
 }
 
-static void find_in_cache(unit *one) {
+static bool find_in_cache(unit *one) {
     const char *const manifest = cache_text(cache_path(one->command_key, ".manifest"));
     if (manifest == NULL || !adopt_manifest(one, manifest) ||
         !cache_has(cache_path(one->key, ".o")) ||
         (one->printed = cache_text(cache_path(one->key, ".printed"))) == NULL) {
         one->manifest = NULL;
+        return false;
     }
+    remember(*one);
+    return true;
 }
 
 /* A unit that fails is left without a manifest. */
@@ -121,9 +139,7 @@ static void compile_missing(const target_spec *spec, command_list *commands, uni
             continue;
         }
         one->printed = printed.items[done];
-        if (failed.items[done++]) {
-            LIST_PUSH(&failed_units, *one);
-        } else {
+        if (!failed.items[done++]) {
             string_list files = path_exists(one->rule)
                                     ? files_of_compiler_rule(read_text_or_die(one->rule))
                                     : (string_list){0};
@@ -135,6 +151,7 @@ static void compile_missing(const target_spec *spec, command_list *commands, uni
             cache_store_text(one->printed, cache_path(one->key, ".printed"));
             cache_store_text(one->manifest, cache_path(one->command_key, ".manifest"));
         }
+        remember(*one);
     }
     LIST_RELEASE(&printed);
     LIST_RELEASE(&failed);
@@ -160,8 +177,7 @@ compilation try_to_compile(const target_spec *spec, flavour style) {
         unit one = {compile_command(spec, style, sources.items[i]), sources.items[i]};
         one.command_key =
             hash_command_inputs(cache_hash_text(0, absolute_path(one.source)), &one.command, false);
-        find_in_cache(&one);
-        if (one.manifest == NULL && !has_failed_before(&one)) {
+        if (!recall(&one) && !find_in_cache(&one)) {
             command_line command = compile_command(spec, style, one.source);
             one.object = scratch_path("object.o");
             one.rule = scratch_path("object.d");
@@ -194,6 +210,33 @@ compilation try_to_compile(const target_spec *spec, flavour style) {
     return done;
 }
 
+/* In the type that the text begins with, up to its closing quote. */
+static size_t commas_in_type(const char *text) {
+    size_t count = 0;
+    for (; *text != '\0' && *text != '\''; text++) {
+        count += *text == ',';
+    }
+    return count;
+}
+
+/* A handle of another pointer type is common and harmless, but an adapter's member with too many or
+ * too few parameters fails as if the allocator had a bug. */
+static void tell_of_mistyped_members(const char *warnings) {
+    static const char MEMBER[] = "function pointer types initializing '", GIVEN[] = "expression of type '";
+    static bool told;
+    char *rest = format("%s", told ? "" : warnings);
+    for (const char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
+        const char *const wanted = strstr(line, MEMBER), *const given = strstr(line, GIVEN);
+        const char *const file = format("%.*s", (int)strcspn(line, ":"), line);
+        if (wanted != NULL && given != NULL && path_exists(file) &&
+            commas_in_type(wanted + strlen(MEMBER)) != commas_in_type(given + strlen(GIVEN)) &&
+            strstr(read_text_or_die(file), "allocfuzz_target") != NULL) {
+            say("%s%s", told ? "" : "allocfuzz: the adapter has a function with the wrong number of parameters, which may be the cause of any failure:\n", line);
+            told = true;
+        }
+    }
+}
+
 compilation compile_sources(const target_spec *spec, flavour style) {
     const compilation done = try_to_compile(spec, style);
     if (done.errors != NULL || (spec->shows_warnings && style == FLAVOUR_FUZZ)) {
@@ -203,6 +246,7 @@ compilation compile_sources(const target_spec *spec, flavour style) {
     if (done.errors != NULL) {
         die("compiling failed");
     }
+    tell_of_mistyped_members(done.warnings);
     return done;
 }
 
