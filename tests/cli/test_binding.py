@@ -65,6 +65,28 @@ def test_a_tree_gives_its_allocator_and_not_its_tests(af):
     assert not (af.directory / "ran").exists()
 
 
+def test_a_size_comes_from_the_build_script(af):
+    af.write("heap/heap.c", BUMP)
+    af.write("heap/Makefile", "CFLAGS = -O2 -DSPACE=4096\n")
+    assert "built with -DSPACE=4096" in af.fuzz("heap", runs=50, status=0).err
+
+
+def test_a_helper_does_not_stand_in_for_an_allocator_that_lacks_code(af):
+    af.write("heap/heap.c", """
+        #include <stddef.h>
+        #include <sys/mman.h>
+        void *central_fetch(size_t size);
+        void *cache_alloc(size_t size) { return central_fetch(size); }
+        void cache_free(void *block) {}
+        void *page_grab(size_t size) {
+            void *pages = mmap(NULL, size, 3, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            return pages != MAP_FAILED ? pages : NULL;
+        }
+        void *huge_page_alloc(size_t size) { return page_grab(size); }
+        """)
+    assert "no source defines: central_fetch" in af.fuzz("heap", runs=50, status=2).err
+
+
 def test_compile_commands_give_the_flags(af):
     af.write("heap.c", BUMP)
     af.write("compile_commands.json", json.dumps([

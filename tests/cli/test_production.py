@@ -73,6 +73,17 @@ def test_every_page_of_a_large_block_counts_as_dirty(af, freed, asked):
     replay(af, SPARE, text=text, status=0, bug="discards")
 
 
+def test_setting_up_a_huge_heap_is_no_hang(af):
+    source = af.write("slow.c", """
+        #include <stddef.h>
+        static _Alignas(16) volatile char heap[200 << 20];
+        void my_init(void) { for (size_t i = 0; i < sizeof heap; i += 16) heap[i] = 1; }
+        void *my_malloc(size_t size) { return (void *)heap; }
+        void my_free(void *block) {}
+        """)
+    af("replay", source, af.write("one.trace", "a = malloc(1)\n"), "--hang-time", 0.05, status=0)
+
+
 def test_scrubbing_a_huge_block_is_no_hang(af):
     replay(af, SPARE, "--hang-time", 0.05, text="a = malloc(2^27)\nfree(a)\n", status=0,
            bug="scrubs")

@@ -5,6 +5,7 @@
 #include "fuzz/program/bind/generated.h"
 #include "fuzz/program/bind/records_text.h"
 #include "fuzz/program/bind/repair.h"
+#include "fuzz/program/build/c_text.h"
 #include "fuzz/program/system/files.h"
 
 #include <inttypes.h>
@@ -53,6 +54,13 @@ static void begin_function(writer *self, role wanted, const char *result, const 
     bytes_printf(&self->functions, "\nstatic %s%s(%s) {\n", result, own_name(self, member),
                  parameters);
     bytes_printf(&self->members, "%s\n", member);
+}
+
+/* An object may expect to be placed at the front of its own tables. */
+static bool uses_room_after_itself(const binding *bound) {
+    const char *const file = bound->calls[ROLE_ALLOCATE].function->declared.file;
+    const char *const code = bound->owner != NULL && path_exists(file) ? c_text_of(file)->code : "";
+    return strstr(code, "this + 1") != NULL || strstr(code, "this+1") != NULL;
 }
 
 static void write_open(writer *self) {
@@ -105,10 +113,11 @@ static void write_open(writer *self) {
         const unsigned bytes =
             bound->handle.kind == TYPE_STRUCT ? bound->handle.bytes : bound->handle.target_bytes;
         const bool has_state = bound->owner != NULL || bound->handle.kind != TYPE_VOID;
-        bytes_printf(&body, "    static char state[%s]%s;\n    void *heap = state;\n",
+        bytes_printf(&body, "    static char state[%s%s]%s;\n    void *heap = state;\n",
                      !has_state               ? "1"
                      : self->included != NULL ? format("sizeof(%s)", type)
                                               : format("%u /* sizeof(%s) */", bytes, type),
+                     uses_room_after_itself(bound) ? format(" + %" PRIu64, bound->capacity) : "",
                      has_state ? " __attribute__((aligned(4096)))" : "");
         if (constructs || by_value) {
             const char *const call = create->function != NULL

@@ -302,7 +302,7 @@ static bool choose_for_request(const binding *self, role wanted, bound_call *cal
     }
 }
 
-/* Two pointers are a start and an end, unless there is a size as well. */
+/* Two pointers are a start and an end, unless there is a size as well or a name says otherwise. */
 static void find_side_memory(bound_call *call, bool swapped) {
     const declaration *const declared = &call->function->declared;
     size_t first = 0, second = 0;
@@ -313,7 +313,8 @@ static void find_side_memory(bound_call *call, bool swapped) {
     const char *const name = declared->parameters[second].name;
     if (second == 0 || argument_of_opening(name) == ARGUMENT_END ||
         declared->parameters[second].type.kind != TYPE_POINTER ||
-        count_of(call, ARGUMENT_CAPACITY) + count_of(call, ARGUMENT_BLOCK_COUNT) == 0) {
+        (count_of(call, ARGUMENT_CAPACITY) + count_of(call, ARGUMENT_BLOCK_COUNT) == 0 &&
+         !names_side_memory(name))) {
         return;
     }
     const bool is_second = names_side_memory(name) ||

@@ -209,14 +209,23 @@ static unsigned confirm_with_allowances(trial *self, trial_result *result) {
 /* A count or a power of two does not say what it is of, and a wrong unit shows only in a full heap.
  */
 static bool stays_in_its_arena(trial *self) {
-    const binding *const bound = self->bound;
+    binding *const bound = self->bound;
     if (!binding_takes_arena(bound) || opening_passes(bound, ARGUMENT_CAPACITY) ||
         opening_passes(bound, ARGUMENT_END) ||
         (opening_passes(bound, ARGUMENT_BLOCK_SIZE) &&
          opening_passes(bound, ARGUMENT_BLOCK_COUNT))) {
         return true;
     }
-    trial_passes(self, is_talkative(self) ? ONE_BLOCK : "a = fill(512)\n", 0);
+    const char *const filling = is_talkative(self) ? ONE_BLOCK : "a = fill(512)\n";
+    trial_passes(self, filling, 0);
+    /* One that is told no extent at all has one built in. */
+    if (self->result.verdict.kind == FINDING_OUT_OF_BOUNDS && bound->capacity < MIB &&
+        !opening_passes(bound, ARGUMENT_BLOCK_COUNT) &&
+        !opening_passes(bound, ARGUMENT_CAPACITY_ORDER) &&
+        !opening_passes(bound, ARGUMENT_REGIONS) && !opening_passes(bound, ARGUMENT_SPAN)) {
+        bound->capacity = 16 * MIB;
+        trial_passes(self, filling, 0);
+    }
     return self->result.verdict.kind != FINDING_OUT_OF_BOUNDS;
 }
 

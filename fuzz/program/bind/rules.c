@@ -31,6 +31,7 @@ static const struct {
      {[ROLE_CREATE] = 90, [ROLE_PREPARE] = 90, [ROLE_INIT] = 90}},
     {"create|construct", {[ROLE_CREATE] = 90, [ROLE_INIT] = 70}},
     {"instance|singleton", {[ROLE_CREATE] = 60}},
+    {"new block|new object|new element|new item", {[ROLE_ALLOCATE] = 41}},
     {"make|new", {[ROLE_CREATE] = 90, [ROLE_INIT] = 70, [ROLE_ALLOCATE] = 20}},
     /* Functions that only mention an allocation. */
     {"is|can|has|count|stats|stat|statistics|print|dump|show|debug|test|set|size|list|find|max|"
@@ -94,7 +95,7 @@ static const parameter_rule OF_OPENINGS[] = {
 static const char GLUED_TAILS[] =
     " x m ex mem memory block blk page pages ptr obj chunk buf heap pool ";
 static const char PRIVATE_WORDS[] =
-    "internal impl helper private priv slow unsafe locked nolock try sub inner detail dtl";
+    "system internal impl helper private priv slow unsafe locked nolock try sub inner detail dtl";
 static const char ALLOCATOR_WORDS[] = "alloc malloc heap arena pool slab buddy mem mm region bump "
                                       "linear stack zone cache range resource";
 static const char GENERAL_HEAP_WORDS[] = "pool slab slub buddy tlsf heap list fit cache malloc";

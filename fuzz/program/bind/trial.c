@@ -97,11 +97,13 @@ trial_result try_bindings(const repairable *sources, binding_list *candidates) {
     }
     unsigned furthest = 0;
     size_t best_candidate = 0;
+    bool lacks_code = false;    /* the likeliest reaches a function that no source defines */
     trial_result wrapper = {0}; /* it may only feed the allocator beside it */
     for (; self.candidate < candidates->count && furthest < 3; self.candidate++) {
         /* A function that fails in one way of calling it is not passed over for a lesser one. */
-        if (furthest != 0 && candidates->items[self.candidate].calls[ROLE_ALLOCATE].function !=
-                                 best.chosen.calls[ROLE_ALLOCATE].function) {
+        if ((furthest != 0 || lacks_code) &&
+            candidates->items[self.candidate].calls[ROLE_ALLOCATE].function !=
+                best.chosen.calls[ROLE_ALLOCATE].function) {
             continue;
         }
         trial_result result = {.chosen = candidates->items[self.candidate]};
@@ -122,6 +124,7 @@ trial_result try_bindings(const repairable *sources, binding_list *candidates) {
             best = result;
             best_candidate = self.candidate;
             furthest = steps;
+            lacks_code = strstr(self.output, MISSING_FUNCTION_NOTE) != NULL;
         }
     }
     best = wrapper.passes && !best.is_confirmed ? wrapper : best;

@@ -7,6 +7,7 @@
 #include "fuzz/runtime/run/watchdog.h"
 
 #include "fuzz/runtime/os/space.h"
+#include "fuzz/runtime/run/image.h"
 #include "fuzz/runtime/run/scheduler.h"
 #include "fuzz/runtime/run/trap.h"
 
@@ -38,7 +39,7 @@ typedef enum { CARRY_ON, PREEMPT, GIVE_UP, FAIL_AS_HANG, FAIL_AS_RUNAWAY } decis
 typedef struct {
     unsigned serial, entries;
     uint64_t processor_us, run_us, call_us;
-    uint64_t resident_at_start, resident_at_call;
+    uint64_t resident_at_start, resident_at_call, granted;
     long page_faults;
 } sighting;
 
@@ -100,6 +101,15 @@ static uint64_t patience(const block_table *blocks) {
            real_bytes(blocks, min_of(blocks->peak_bytes, 16 * GIB)) / SLOWEST_BYTES_IN_TIME;
 }
 
+/* An allocator may begin by writing all of its heap. One that keeps asking for more is not doing
+ * so.
+ */
+static uint64_t bytes_to_set_up(const run_state *run, const sighting *seen) {
+    return run->result->verdict.call <= 1 && grants.bytes == seen->granted
+               ? real_bytes(&run->blocks, grants.bytes) + image_data_bytes()
+               : 0;
+}
+
 static decision look(const run_state *run, sighting *seen) {
     const run_options *const options = &run->options;
     const unsigned serial = run->serial, entries = run->entries;
@@ -115,8 +125,10 @@ static decision look(const run_state *run, sighting *seen) {
     const bool same_call = !first && run->running->in_target && seen->entries == entries;
     /* Clearing or copying gigabytes is slow without being wrong. */
     const uint64_t at_stake =
-        real_bytes(&run->blocks, saturating_add(run->blocks.peak_bytes,
-                                                min_of(run->running->call.bytes, 64 * GIB)));
+        max_of(real_bytes(&run->blocks, saturating_add(run->blocks.peak_bytes,
+                                                       min_of(run->running->call.bytes, 64 * GIB))),
+               bytes_to_set_up(run, seen));
+    seen->granted = grants.bytes;
     const bool huge = at_stake >= options->memory_bytes / 4 || at_stake >= 64 * MIB;
     seen->resident_at_start = first ? resident : seen->resident_at_start;
     seen->resident_at_call = same_call ? seen->resident_at_call : resident;
