@@ -87,6 +87,25 @@ def test_a_helper_does_not_stand_in_for_an_allocator_that_lacks_code(af):
     assert "no source defines: central_fetch" in af.fuzz("heap", runs=50, status=2).err
 
 
+def test_a_lock_that_is_never_released_is_a_finding(af):
+    af.write("heap/pool.h", "void *pool_alloc(void);\nvoid pool_free(void *block);\n")
+    af.write("heap/pool.c", """
+        #include "pool.h"
+        #include <pthread.h>
+        static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+        static long cells[64], used;
+        void *pool_alloc(void) { pthread_mutex_lock(&lock); return &cells[used++ % 64]; }
+        void pool_free(void *block) {}
+        """)
+    assert "a mutex that it holds" in af.fuzz("heap", runs=50, status=1).out
+
+
+def test_the_top_layer_of_an_allocator_is_chosen(af):
+    for name in "page_cache", "thread_cache":
+        af.write(f"heap/{name}.c", "#define SPACE 4096\n" + BUMP)
+    assert "taken to be in heap/thread_cache.c" in af.fuzz("heap", runs=50, status=0).err
+
+
 def test_compile_commands_give_the_flags(af):
     af.write("heap.c", BUMP)
     af.write("compile_commands.json", json.dumps([

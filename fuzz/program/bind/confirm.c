@@ -117,6 +117,13 @@ static bool gives_one_address(const trial *self) {
            (!self->bound->is_pool || found->op_index >= 2);
 }
 
+/* No argument makes a public function return with its lock still held. */
+static bool keeps_its_lock(const trial *self) {
+    const known_function *const own = self->bound->calls[ROLE_ALLOCATE].function;
+    return self->result.totals.successes != 0 && own->is_in_a_header &&
+           strstr(self->result.verdict.message, "a mutex that it holds") != NULL;
+}
+
 /* Told nothing but a capacity, it gets memory by itself and then overruns that, at any capacity. */
 static bool overruns_as_it_opens(trial *self) {
     binding *const bound = self->bound;
@@ -151,8 +158,8 @@ static unsigned confirm(trial *self, trial_result *result) {
     const bool is_merely_small =
         self->result.verdict.kind == FINDING_NONE && self->result.totals.successes > 1;
     if (!serves_several && !is_merely_small) {
-        result->is_confirmed =
-            gives_one_address(self) || (binding_is_plain(bound) && shows_a_bug(self));
+        result->is_confirmed = gives_one_address(self) || keeps_its_lock(self) ||
+                               (binding_is_plain(bound) && shows_a_bug(self));
         result->doubt = doubt_of(self);
         bound->alignment = 1; /* too few blocks have been seen */
         return 1;

@@ -60,8 +60,9 @@ static const struct {
     {"unknown type name|undeclared identifier", NULL, true, true, "allocfuzz_posix.h",
      POSIX_PRELUDE},
     {"char8_t|concept|requires|consteval|constinit|in namespace 'std'|no template named|'auto' not "
-     "allowed|C++20|constexpr|not a member of|does not name a type|missing 'typename'",
+     "allowed|C++20|operator<=|constexpr|not a member of|does not name a type|missing 'typename'",
      "-std=gnu++20", false, true},
+    {"' in 'std::|in namespace 'std'", "-std=gnu++2b", false, true},
     {"C++17 does not allow|auto_ptr|random_shuffle|ary_function", "-std=gnu++14", false, true},
     {"[-fpermissive]", "-fpermissive", false, true},
     {"narrow", "-Wno-c++11-narrowing", false, true},

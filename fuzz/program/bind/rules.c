@@ -293,6 +293,10 @@ bool names_a_start(const char *name) {
            strcasestr(name, "heap") != NULL;
 }
 
+bool names_a_lower_layer(const char *name) {
+    return has_word(name, "central page span backend");
+}
+
 bool names_settings(const char *name) {
     return has_word(name, SETTINGS_WORDS);
 }

@@ -110,6 +110,8 @@ bool moves_blocks(const char *name);
 bool names_a_start(const char *name);
 /* A struct that its user fills in. */
 bool names_settings(const char *name);
+/* Of an allocator in layers, one that serves the others and not the user. */
+bool names_a_lower_layer(const char *name);
 /* Memory for its own records, apart from the blocks, or the size of that. */
 bool names_side_memory(const char *name);
 

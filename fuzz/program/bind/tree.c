@@ -255,8 +255,9 @@ static int allocator_score(const source_tree *tree, const char *path) {
            10 * starts_with(name, "src/") - 3 * depth_of(name) -
            (int)min_of(strlen(stem_of(name)), 20) / 2 -
            10 * strings_contain(&text->functions, "main") - 40 * is_a_lesser_copy(name) -
-           30 * looks_private(name) - 80 * needs_another_allocator(text) - 200 * is_unbuilt -
-           400 * is_beside_the_point(name);
+           30 * looks_private(name) -
+           30 * (names_a_lower_layer(stem_of(name)) && !names_a_lower_layer(project)) -
+           80 * needs_another_allocator(text) - 200 * is_unbuilt - 400 * is_beside_the_point(name);
 }
 
 string_list tree_allocator_files(const source_tree *tree) {
