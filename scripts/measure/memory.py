@@ -36,7 +36,7 @@ def descendants(process: int) -> list[int]:
 
 def watch(campaign: "subprocess.Popen[bytes]", interval: float) -> list[tuple[float, float]]:
     """The program's memory and that of all its workers, until it ends."""
-    samples = []
+    samples: list[tuple[float, float]] = []
     while True:
         try:
             campaign.wait(interval)

@@ -152,8 +152,8 @@ def print_exceptions(records: Sequence[Json], labels: Labels, mutants: dict[str,
             print(f"\nno allocation succeeded, which alone is no kill: {name} {shown}")
         if results["allocfuzz"] in ("clean", "untested") and name not in labels:
             print(f"\nunexplained survivor: {name} {shown}\n{mutants[name].diff()}", end="")
-        elif name in labels and (results["allocfuzz"] == "found" or
-                                 labels[name][0] == "equivalent" and results["baseline"] == "found"):
+        elif name in labels and (results["allocfuzz"] == "found" or (
+                labels[name][0] == "equivalent" and results["baseline"] == "found")):
             print(f"\nstale label: {name} is labelled {labels[name][0]}, but {shown}")
 
 

@@ -33,8 +33,9 @@ def rate(outcome: Outcome) -> float:
 def run_passes(harness: Harness, inputs: Path, passes: int) -> Outcome:
     """As a corpus, so that the engine does its work on each. It runs one as often as it is named.
     """
-    return run_libfuzzer(harness.program, ["-runs=0", "-max_len=8192", "-prefer_small=0", "-seed=1",
-                                           "-entropic=0", *[f"../{inputs.name}"] * passes], env=harness.env)
+    options = ["-runs=0", "-max_len=8192", "-prefer_small=0", "-seed=1", "-entropic=0"]
+    return run_libfuzzer(harness.program, [*options, *[f"../{inputs.name}"] * passes],
+                         env=harness.env)
 
 
 def same_operations(harnesses: Sequence[Harness], sizes: str, seeds: Sequence[int],

@@ -8,8 +8,7 @@ template <class T> class stacked_pool {
     }
 
   public:
-    stacked_pool(T *start, T *end) : fresh(start), end(end) {
-    }
+    stacked_pool(T *start, T *end) : fresh(start), end(end) {}
 
     T *new_block() {
         return depth != 0 ? stack()[--depth] : fresh != end ? fresh++ : nullptr;

@@ -222,7 +222,8 @@ static size_t commas_in_type(const char *text) {
 /* A handle of another pointer type is common and harmless, but an adapter's member with too many or
  * too few parameters fails as if the allocator had a bug. */
 static void tell_of_mistyped_members(const char *warnings) {
-    static const char MEMBER[] = "function pointer types initializing '", GIVEN[] = "expression of type '";
+    static const char MEMBER[] = "function pointer types initializing '",
+                      GIVEN[] = "expression of type '";
     static bool told;
     char *rest = format("%s", told ? "" : warnings);
     for (const char *line; (line = strtok_r(NULL, "\n", &rest)) != NULL;) {
@@ -231,7 +232,11 @@ static void tell_of_mistyped_members(const char *warnings) {
         if (wanted != NULL && given != NULL && path_exists(file) &&
             commas_in_type(wanted + strlen(MEMBER)) != commas_in_type(given + strlen(GIVEN)) &&
             strstr(read_text_or_die(file), "allocfuzz_target") != NULL) {
-            say("%s%s", told ? "" : "allocfuzz: the adapter has a function with the wrong number of parameters, which may be the cause of any failure:\n", line);
+            say("%s%s",
+                told ? ""
+                     : "allocfuzz: the adapter has a function with the wrong number of parameters, "
+                       "which may be the cause of any failure:\n",
+                line);
             told = true;
         }
     }
