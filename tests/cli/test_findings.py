@@ -211,3 +211,22 @@ def test_the_campaign_page_links_to_each_finding(af):
 def test_a_file_of_another_tool_is_sent_to_import(af):
     af.write("x.rep", "20000\n1\n2\n1\na 0 12\nf 0\n")
     assert "import x.rep -o x.trace" in af("replay", "dl", "x.rep", status=2).err
+
+
+def test_a_block_that_only_takes_room_joins_a_neighbour_that_is_freed(af):
+    source = af.write("rooms.c", """
+        #include <assert.h>
+        #include <stddef.h>
+        static _Alignas(16) char store[1 << 16];
+        static size_t used;
+        static void *newest;
+        void *my_malloc(size_t size) {
+            assert(newest != NULL || used < 1024);
+            size = (size + 15) / 16 * 16;
+            return newest = store + (used += size) - size;
+        }
+        void my_free(void *block) { newest = block == newest ? NULL : newest; }
+        """)
+    trace = af.write("t.trace", "a = malloc(512)\nb = malloc(512)\nfree(b)\nc = malloc(1)\n")
+    af("shrink", source, trace, "-o", "short.trace", status=0)
+    assert (af.directory / "short.trace").read_text().count("malloc(") == 2

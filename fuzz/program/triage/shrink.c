@@ -150,18 +150,20 @@ static void skip_first_sizes(shrinker *self) {
     }
 }
 
-/* Blocks that only take up room can often be one block. */
+/* Blocks that only take up room can often be one block, with the fate of either. */
 static void merge_neighbours(shrinker *self) {
     for (size_t at = self->best.ops.count; at-- > 1 && !shrinker_is_late(self);) {
-        for (uint64_t header = 0; header <= 32 && at < self->best.ops.count; header += 16) {
+        for (unsigned way = 0; way < 6 && at < self->best.ops.count; way++) {
             const trace_op *const ops = self->best.ops.items;
             if (ops[at].kind != OP_MALLOC || ops[at - 1].kind != OP_MALLOC ||
                 (ops[at].size | ops[at - 1].size) > GIB) {
                 break;
             }
             trace *const candidate = shrinker_begin(self);
-            candidate->ops.items[at - 1].size += ops[at].size + header;
-            trace_remove(candidate, at, 1);
+            const uint64_t header = (uint64_t)(way % 3) * 16;
+            const size_t kept = way < 3 ? at - 1 : at, gone = way < 3 ? at : at - 1;
+            candidate->ops.items[kept].size += ops[gone].size + header;
+            trace_remove(candidate, gone, 1);
             if (shrinker_offer(self)) {
                 break;
             }
