@@ -9,3 +9,5 @@ target_link_options(os_differential_sanitized PRIVATE -fsanitize=address)
 add_test(NAME os_differential_cached COMMAND os_differential_sanitized ${sequences} 1 cached)
 # A move with MREMAP_DONTUNMAP that begins in unlocked pages and ends inside a locked mapping.
 add_test(NAME os_differential_unlocking COMMAND os_differential_plain 1 447543)
+# One whose locked pages move to just beside where they were.
+add_test(NAME os_differential_relocking COMMAND os_differential_plain 1 412733)

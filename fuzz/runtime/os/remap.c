@@ -24,8 +24,9 @@ static bool is_one_mapping(uintptr_t start, size_t size) {
     return true;
 }
 
-/* MREMAP_DONTUNMAP unlocks all of each mapping that it takes pages from, and not those alone. */
-static void unlock_mapping_at(uintptr_t address) {
+/* MREMAP_DONTUNMAP unlocks all of each mapping that it takes pages from, and not those alone. The
+ * new mapping is another one, even where it touches the old. */
+static void unlock_mapping_at(const remapping *asked, uintptr_t address) {
     const grant first = *grants_at(address);
     address_range whole = {first.start, first.end};
     for (const grant *below; (below = grants_at(whole.start - 1)) && are_alike(below, &first);) {
@@ -33,6 +34,11 @@ static void unlock_mapping_at(uintptr_t address) {
     }
     for (const grant *above; (above = grants_at(whole.end)) && are_alike(above, &first);) {
         whole.end = above->end;
+    }
+    if (asked->to < address) {
+        whole.start = (uintptr_t)max_of(whole.start, asked->to + asked->new_size);
+    } else {
+        whole.end = (uintptr_t)min_of(whole.end, asked->to);
     }
     FOR_EACH_PIECE(piece, whole.start, whole.end) {
         piece.traits &= ~TRAIT_LOCKED;
@@ -150,7 +156,7 @@ static void *move_mapping(const remapping *asked) {
     }
     FOR_EACH_PIECE(piece, asked->from, asked->flags & LINUX_MREMAP_DONTUNMAP ? end : 0) {
         if (piece.traits & TRAIT_LOCKED) {
-            unlock_mapping_at(piece.start);
+            unlock_mapping_at(asked, piece.start);
         }
     }
     return (void *)asked->to;
