@@ -122,6 +122,16 @@ def test_fuzzing_finds_shrinks_and_reproduces(af, bug):
     assert reproducer_status(af, made) == 0
 
 
+def test_cached_pages_do_not_hide_an_unchecked_read_after_munmap(af):
+    target = planted.bug("pages-reads-after-unmap").with_bug(af.directory)
+    assert af.fuzz(*target, runs=MOST_RUNS, status=1).kinds == ["out-of-bounds"]
+
+
+def test_a_reproducer_judges_the_allocators_memmove(af):
+    bug = planted.bug("tags-realloc-reads-on")
+    af("repro", *bug.with_bug(af.directory), bug.trace, "-o", "repro.c", status=0)
+
+
 def test_a_finding_of_afl_replays(af):
     bug = planted.bug("tags-realloc-truncates")
     target = bug.with_bug(af.directory)

@@ -35,6 +35,8 @@ command_line toolchain_command(const target_spec *spec, flavour style, bool cxx)
 void toolchain_add_sanitizers(command_line *command, const target_spec *spec, flavour style);
 /* How the sanitizers are to check the allocator's own code. */
 void toolchain_add_checks(command_line *command, const target_spec *spec, flavour style);
+/* So that the compiler does not reason about the allocator as if it were libc's. */
+void toolchain_add_no_builtin_malloc(string_list *arguments);
 void toolchain_add_compile_flags(command_line *command, const target_spec *spec, flavour style,
                                  bool instrumented);
 void toolchain_add_user_flags(command_line *command, const target_spec *spec, bool cxx);

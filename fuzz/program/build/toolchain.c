@@ -143,17 +143,21 @@ void toolchain_add_checks(command_line *command, const target_spec *spec, flavou
     }
 }
 
+void toolchain_add_no_builtin_malloc(string_list *arguments) {
+    STRINGS_ADD(arguments, "-fno-builtin-malloc", "-fno-builtin-free", "-fno-builtin-calloc",
+                "-fno-builtin-realloc", "-fno-builtin-aligned_alloc", "-fno-builtin-memalign",
+                "-fno-builtin-posix_memalign");
+}
+
 void toolchain_add_compile_flags(command_line *command, const target_spec *spec, flavour style,
                                  bool instrumented) {
     string_list *const arguments = &command->arguments;
-    /* The compiler must not reason about the allocator as if it were libc's, nor remove a loop that
-     * never ends. Version 4 debug information is what every binutils reads. */
+    /* The compiler must not remove a loop that never ends. Version 4 debug information is what
+     * every binutils reads. */
     STRINGS_ADD(arguments, "-gdwarf-4", "-fno-pic", "-fno-strict-aliasing", "-fno-common",
-                "-fdata-sections", "-fno-finite-loops", "-U_FORTIFY_SOURCE", "-fno-builtin-malloc",
-                "-fno-builtin-free", "-fno-builtin-calloc", "-fno-builtin-realloc",
-                "-fno-builtin-aligned_alloc", "-fno-builtin-memalign",
-                "-fno-builtin-posix_memalign", "-isystem", include_directory(), "-idirafter",
-                format("%s/allocfuzz", include_directory()));
+                "-fdata-sections", "-fno-finite-loops", "-U_FORTIFY_SOURCE", "-isystem",
+                include_directory(), "-idirafter", format("%s/allocfuzz", include_directory()));
+    toolchain_add_no_builtin_malloc(arguments);
     if (!toolchain_is_gcc(spec, style)) {
         /* Stack-depth coverage keeps its own variable in native thread-local storage. */
         STRINGS_ADD(arguments, "-femulated-tls", "-fno-sanitize-coverage=stack-depth");

@@ -92,9 +92,13 @@ string_list repro_build_command(const repro_plan *plan, const char *source, cons
     if (plan->recipe.optimised) {
         STRINGS_ADD(&words, "-O1", "-fno-strict-aliasing", "-fno-finite-loops");
     }
-    if (plan->recipe.optimised ||
-        same(plan->found.entries[ENTRY_MALLOC] != NULL ? plan->found.entries[ENTRY_MALLOC] : "",
-             "malloc")) {
+    /* The support code hears of a memcpy only if the compiler knows it, and so instruments it. */
+    if (plan->recipe.sanitized && !plan->recipe.is_short) {
+        toolchain_add_no_builtin_malloc(&words);
+    } else if (plan->recipe.optimised ||
+               same(plan->found.entries[ENTRY_MALLOC] != NULL ? plan->found.entries[ENTRY_MALLOC]
+                                                              : "",
+                    "malloc")) {
         LIST_PUSH(&words, "-fno-builtin");
     }
     if (plan->recipe.is_short && symbols_find(&plan->found.symbols, "main") != NULL) {

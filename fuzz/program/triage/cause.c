@@ -108,6 +108,11 @@ static double by_evidence(const replayer *judge, const finding *simple, const fi
         return 0;
     }
     const bool is_one_kind = a->kind == b->kind && is_about_a_product(a) == is_about_a_product(b);
+    /* A bad copy shows at once, so damage that shows some calls later only passed that way. */
+    if (a->kind == FINDING_REALLOC_CONTENTS && !is_one_kind && b->call >= a->call + 2 &&
+        !same(b->operation, a->operation) && both_need == 0) {
+        return 0;
+    }
     /* A small change to almost any trace runs into a shallow wrong answer. */
     const bool is_shallow = !is_one_kind && is_no_symptom_of_damage(a) && forth < NEARLY_ALL;
     if ((turns_into(judge, simple, other) || (turns_into(judge, other, simple) && !is_shallow)) &&

@@ -145,6 +145,7 @@ static uintptr_t choose_place(uintptr_t hint, size_t size, int flags, const gran
 
 void *allocfuzz_mmap64(void *address, size_t size, int protection, int flags, int file,
                        uint64_t offset) {
+    page_cache_lift_fence();
     const backing source = {flags, file, offset};
     const bool fixed = flags & (MAP_FIXED | MAP_FIXED_NOREPLACE);
     grant pages = {(uintptr_t)address, .kind = GRANT_MAPPING, .asked = protection & ANY_PROTECTION};
@@ -218,6 +219,11 @@ int allocfuzz_munmap(void *address, size_t size) {
     if (pages_would_split(start) || pages_would_split(start + whole_pages(size))) {
         return fail_with(EINVAL);
     }
+    const grant *const first = grants_at(start);
+    const bool was_cached = space_caches(start) && first != NULL && !pages_are_real(first);
     os_take_back("munmap", start, start + whole_pages(size));
+    if (was_cached) {
+        page_cache_offer_fence(start);
+    }
     return 0;
 }

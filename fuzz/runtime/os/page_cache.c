@@ -23,6 +23,8 @@ typedef struct {
 static cached_chunk chunk_table[1 << CHUNK_TABLE_POWER];
 static LIST_OF(cached_chunk *) listed_chunks; /* those that this trace has opened a page of */
 static size_t chunk_count, met_pages;
+static uintptr_t fenced_page; /* or 0 */
+static size_t fences_offered; /* in this trace */
 
 /* Its entry, or the empty one that it would get. */
 static cached_chunk *chunk_of(uintptr_t address) {
@@ -44,13 +46,31 @@ bool page_cache_is_open(uintptr_t address) {
 }
 
 bool page_cache_lacks(uintptr_t address) {
-    return chunk_of(address)->start == 0;
+    return chunk_of(address)->start == 0 || round_down(address, CACHED_PAGE) == fenced_page;
+}
+
+void page_cache_lift_fence(void) {
+    if (fenced_page != 0) {
+        mprotect((void *)fenced_page, CACHED_PAGE, PROT_READ | PROT_WRITE);
+        fenced_page = 0;
+    }
+}
+
+/* A fence costs two system calls, so a trace gets them ever more rarely. */
+void page_cache_offer_fence(uintptr_t page) {
+    if (is_power_of_two(++fences_offered) && !page_cache_lacks(page)) {
+        page_cache_lift_fence();
+        fenced_page = mprotect((void *)page, CACHED_PAGE, PROT_NONE) == 0 ? page : 0;
+    }
 }
 
 static bool open_cached_page(uintptr_t page) {
     cached_chunk *const chunk = chunk_of(page);
     if (chunk->open & page_bit(page)) {
         return true;
+    }
+    if (page == fenced_page) {
+        page_cache_lift_fence();
     }
     if (chunk->start == 0) {
         const uintptr_t start = round_down(page, CHUNK_BYTES);
@@ -150,6 +170,8 @@ static void give_chunks_back(void) {
 }
 
 void page_cache_reset(void) {
+    page_cache_lift_fence();
+    fences_offered = 0;
     if (chunk_count > KEPT_CHUNKS || met_pages > KEPT_PAGES) {
         give_chunks_back();
     }

@@ -21,12 +21,17 @@ typedef void range_visitor(address_range part, void *context);
  * is full. */
 bool page_cache_open(address_range range);
 bool page_cache_is_open(uintptr_t address);
-/* Whether an access there faults only because no trace has been near it yet. */
+/* Whether an access there faults only because no trace has been near it yet, or at a fence. */
 bool page_cache_lacks(uintptr_t address);
 /* Visits the parts of the range that are in open pages, in any order. */
 void page_cache_visit(address_range range, range_visitor *visit, void *context);
 /* Closes the pages that lie wholly in the range. */
 void page_cache_close(address_range range);
+/* May make a page that has just been unmapped fault, as it would on Linux, so that code which is
+ * not instrumented is caught there too. The fence must be lifted before the kernel maps anything.
+ */
+void page_cache_offer_fence(uintptr_t page);
+void page_cache_lift_fence(void);
 /* Closes them all, and gives them back to the kernel if they have become too many. */
 void page_cache_reset(void);
 

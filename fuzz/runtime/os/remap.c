@@ -182,6 +182,7 @@ void *allocfuzz_mremap(void *address, size_t old_size, size_t new_size, int flag
     if (os_is_foreign(asked.from)) {
         return mremap(address, old_size, new_size, flags, (void *)asked.to);
     }
+    page_cache_lift_fence();
     const grant *const first = grants_at(asked.from);
     /* A size of 0 asks for a second view of shared pages. */
     if (!is_valid_remapping(&asked, has_address) ||
