@@ -96,8 +96,9 @@ def row_of(target: str, inputs: str, rates: dict[str, list[float]]) -> Json:
 
 def measure_speed(options: Namespace, directory: Path) -> list[Json]:
     """Operations a second. Sizes are 1 to 65,535; allocfuzz fills a block whole up to 32 KiB and
-samples the rest. On the same operations its leak check is off, because that repeats a trace, and
-every figure includes the time that the engine takes to read each input of 128 operations."""
+samples the rest. As when it fuzzes, seven runs in eight do not verify what poison has guarded. On
+the same operations its leak check is off, because that repeats a trace, and every figure includes
+the time that the engine takes to read each input of 128 operations."""
     allocfuzz = Allocfuzz(directory)
     baseline = Baseline(directory / "baseline", searches=False)
     ceiling = Baseline(directory / "ceiling", ceiling=True, searches=False)
