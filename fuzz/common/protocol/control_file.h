@@ -35,6 +35,11 @@ typedef struct {
 } fuzz_counts;
 
 typedef struct {
+    uint64_t fingerprint, hits;
+    uint64_t soonest_call; /* among those that were reported */
+} failure_tally;
+
+typedef struct {
     /* From the command line. */
     run_options options;
     uint64_t run_limit;     /* 0 for none; the process then waits to be stopped */
@@ -52,9 +57,7 @@ typedef struct {
     uint64_t found_count;
     uint64_t runs_to_first_report;
     uint64_t failure_count;
-    struct {
-        uint64_t fingerprint, hits;
-    } failures[CONTROL_FAILURE_LIMIT];
+    failure_tally failures[CONTROL_FAILURE_LIMIT];
     uint64_t input_size; /* of the input being run; 0 between runs */
     uint8_t input[CONTROL_INPUT_BYTES];
 } control_file;

@@ -18,6 +18,7 @@ enum {
     SANDBOX_COVERAGE = 1 << 3,    /* fill in `features` and `counters` */
     SANDBOX_DESCRIBE = 1 << 4,    /* run nothing, and fill in `description` */
     SANDBOX_ONLY_CALLS = 1 << 5,  /* the counters leave out what checks the heap */
+    SANDBOX_ONLY_TRACE = 1 << 6,  /* and also what follows the trace's last operation */
 };
 
 enum { SANDBOX_COUNTER_LIMIT = 1 << 18, SANDBOX_INPUT_OFFSET = 2 << 20 };

@@ -140,6 +140,12 @@ void toolchain_add_checks(command_line *command, const target_spec *spec, flavou
     if (style == FLAVOUR_FUZZ && (!spec->is_for_debugging || spec_is_concurrent(spec))) {
         /* No tracing of comparisons: the constants are read from the object code once instead. */
         LIST_PUSH(arguments, "-fsanitize-coverage=inline-8bit-counters,pc-table");
+        /* Only this keeps a short `if` as a branch, with an edge of its own. Steps must stay the
+         * same in every build, so a concurrent target does without. */
+        if (!spec_is_concurrent(spec)) {
+            STRINGS_ADD(arguments, "-fsanitize=fuzzer-no-link",
+                        "-fno-sanitize-coverage=trace-cmp,stack-depth,indirect-calls");
+        }
     }
 }
 

@@ -90,6 +90,31 @@ void findings_add(reporter *self, finding *found) {
     }
 }
 
+static bool remove_from(finding_list *list, const finding *one) {
+    for (size_t i = 0; i < list->count; i++) {
+        if (&list->items[i] == one) {
+            memmove(&list->items[i], &list->items[i + 1], (--list->count - i) * sizeof *one);
+            return true;
+        }
+    }
+    return false;
+}
+
+void findings_withdraw(reporter *self, const finding *one) {
+    finding_list *const findings = &self->results->findings;
+    if (one->path != NULL) {
+        unlink(one->path);
+    }
+    if (remove_from(findings, one)) {
+        self->found--;
+        self->held--;
+        return;
+    }
+    for (size_t i = 0; i < findings->count && !remove_from(&findings->items[i].symptoms, one);
+         i++) {
+    }
+}
+
 static void finish_shrinking(const reporter *self, finding *one, double seconds) {
     finding shrunk = *one;
     shrunk.program = (trace){0};

@@ -10,6 +10,11 @@ finding *findings_twin_of(const reporter *self, const finding *one);
 bool findings_have_symptom(const reporter *self, const verdict *found);
 /* It is held, if the reporter holds findings; else it is released at once. */
 void findings_add(reporter *self, finding *found);
+static inline bool finding_may_be_replaced(const finding *one) {
+    return one->newly_saved && !one->is_explained && !one->flaky && one->known == NULL;
+}
+/* Takes out one that may be replaced, and deletes its trace. */
+void findings_withdraw(reporter *self, const finding *one);
 /* Groups those that are held, and prints the simplest of each new group. `seconds` are for
  * finishing their shrinking. */
 void findings_release(reporter *self, double seconds);

@@ -50,10 +50,22 @@ static void save(reporter *self, finding *found) {
 
 static void publish(reporter *self, finding *found) {
     finding *const twin = findings_twin_of(self, found);
-    if (twin != NULL && twin->extremes != 0) {
+    const bool is_simpler = twin != NULL && finding_may_be_replaced(twin) && !found->flaky &&
+                            !found->is_behind_another && found->verdict.call < twin->verdict.call &&
+                            found->program.ops.count <= twin->program.ops.count;
+    if (is_simpler || (twin != NULL && twin->extremes != 0)) {
         finding_study(self->judge, found);
     }
-    const bool replaces = twin != NULL && found->is_studied && found->extremes == 0;
+    if (is_simpler && found->is_studied && (found->extremes & ~twin->extremes) == 0) {
+        save(self, found);
+        if (found->path != NULL) {
+            findings_withdraw(self, twin);
+            findings_add(self, found);
+        }
+        return;
+    }
+    const bool replaces =
+        twin != NULL && twin->extremes != 0 && found->is_studied && found->extremes == 0;
     if (twin != NULL && !replaces) {
         return;
     }
@@ -119,7 +131,8 @@ static bool make_it_stand_alone(const reporter *self, trace *program, verdict *f
 static bool take_confirmed(reporter *self, const trace *original, verdict found, uint64_t waived) {
     replayer *const judge = self->judge;
     const size_t settled = self->settled.count;
-    if (is_settled(self, &found, waived != 0, settled)) {
+    const bool is_another_look = is_settled(self, &found, waived != 0, settled);
+    if (is_another_look && !is_worth_another_look(self, &found)) {
         return mute_like_its_twin(self, &found);
     }
     LIST_PUSH(&self->settled, (settled_failure){found, waived != 0});
@@ -136,7 +149,7 @@ static bool take_confirmed(reporter *self, const trace *original, verdict found,
             format("%s: shrinking a failure (%s)", judge->name, finding_kind_names[found.kind]));
     }
     trace_renumber(&program);
-    const bool is_brief = !is_settled(self, &found, false, settled) &&
+    const bool is_brief = (is_another_look || !is_settled(self, &found, false, settled)) &&
                           findings_have_symptom(self, &found) &&
                           self->shrink_seconds > SYMPTOM_SHRINK_SECONDS;
     const shrink_outcome outcome =
@@ -163,7 +176,8 @@ static bool take_confirmed(reporter *self, const trace *original, verdict found,
         self->settled.count = settled; /* it will be reported as a replay gives it */
     } else {
         const bool passes = passes_but_for_it(self, &shrunk);
-        if (!is_settled(self, &found, waived != 0, settled)) {
+        if (!is_settled(self, &found, waived != 0, settled) ||
+            is_worth_another_look(self, &found)) {
             publish(self, &shrunk);
         }
         const bool is_known = known_failures_match(&self->known, judge, &shrunk) != NULL;

@@ -1,5 +1,8 @@
 #include "fuzz/program/campaign/settled.h"
 
+#include "fuzz/program/campaign/findings.h"
+#include "fuzz/program/system/program.h"
+#include "fuzz/program/triage/cause.h"
 #include "fuzz/program/triage/signature.h"
 
 /* Which check a stray access runs into is chance, so a known failure
@@ -14,6 +17,29 @@ bool is_settled(const reporter *self, const verdict *found, bool is_ordinary, si
         }
     }
     return false;
+}
+
+bool is_worth_another_look(const reporter *self, const verdict *found) {
+    enum { MOST_ENTRIES = 6, FEW_CALLS = 3 }; /* a look makes two entries */
+    const double deadline = self->judge->deadline;
+    if (!self->goes_on || self->unshrunk || found->site != 0 || found->kind == FINDING_HANG ||
+        found->kind == FINDING_RACE || is_no_symptom_of_damage(found) ||
+        (deadline != 0 && seconds_now() > deadline)) {
+        return false;
+    }
+    size_t entries = 0;
+    for (size_t i = 0; i < self->settled.count; i++) {
+        const settled_failure *const earlier = &self->settled.items[i];
+        if (earlier->is_known && same_stray_access(self->judge, &earlier->verdict, found)) {
+            return false;
+        }
+        entries += same_signature(self->judge, &earlier->verdict, found);
+    }
+    const finding *const twin =
+        findings_twin_of(self, &(finding){.target = self->judge->name,
+                                          .signature = signature_of(self->judge, found)});
+    return entries < MOST_ENTRIES &&
+           (twin == NULL || (finding_may_be_replaced(twin) && twin->verdict.call > FEW_CALLS));
 }
 
 bool passes_but_for_it(const reporter *self, finding *found) {

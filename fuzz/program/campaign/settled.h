@@ -6,6 +6,9 @@
 
 /* By one of the first `count`. */
 bool is_settled(const reporter *self, const verdict *found, bool is_ordinary, size_t count);
+/* Two bugs may share a signature, and the simpler one should have it. So a failure that is settled
+ * is still shrunk a few more times, until a finding with its signature has been printed. */
+bool is_worth_another_look(const reporter *self, const verdict *found);
 /* Whether it is undefined behaviour without which its trace passes. Sets `is_harmless`. */
 bool passes_but_for_it(const reporter *self, finding *found);
 /* From now on, fuzzing and its reports look past it. Each returns whether that is news. */

@@ -76,8 +76,7 @@ static bool asks_for_alignment(const verdict *found) {
     return strstr(found->operation, "align") != NULL;
 }
 
-/* A damaged heap fails in many ways, but hardly in these. */
-static bool is_no_symptom_of_damage(const verdict *found) {
+bool is_no_symptom_of_damage(const verdict *found) {
     /* A malloc that is misaligned only after many calls has met a damaged size. */
     const bool is_misaligned_early = found->kind == FINDING_MISALIGNED &&
                                      (found->call < 2 * MANY_CALLS || asks_for_alignment(found));

@@ -5,6 +5,9 @@
 
 #include "fuzz/program/triage/finding.h"
 
+/* A damaged heap fails in many ways, but hardly in this one. */
+bool is_no_symptom_of_damage(const verdict *found);
+
 /* Both have been studied, and `simple` is the simpler. 0 if they seem unrelated; else the higher,
  * the surer. */
 double shared_cause(const replayer *judge, const finding *simple, const finding *other);

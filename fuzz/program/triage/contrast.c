@@ -75,10 +75,13 @@ contrast contrast_of(replayer *judge, const trace *program, const verdict *found
     options.hang_ms = QUICK_HANG_MS * (judge->spec->bits == 32 ? 4 : 1);
     options.memory_bytes = run_options_for_fuzzing().memory_bytes;
     options.skips_leak_checks = found->kind != FINDING_LEAK && !found->in_probe;
+    /* A neighbour that passes goes on to free everything, which the failing trace never got to. */
+    const bool is_at_end = found->op_index == VERDICT_AT_END;
+    const unsigned flags =
+        SANDBOX_COVERAGE | SANDBOX_ONLY_CALLS | (is_at_end ? 0 : SANDBOX_ONLY_TRACE);
     contrast self = {0};
     judge->box.channel->counter_count = 0;
-    if (replayer_run(judge, program, &options, SANDBOX_COVERAGE | SANDBOX_ONLY_CALLS)
-            ->verdict.kind == FINDING_NONE) {
+    if (replayer_run(judge, program, &options, flags)->verdict.kind == FINDING_NONE) {
         return self;
     }
     for (uint32_t i = 0; i < min_of(channel->counter_count, SANDBOX_COUNTER_LIMIT); i++) {
@@ -102,13 +105,13 @@ contrast contrast_of(replayer *judge, const trace *program, const verdict *found
         for (uint64_t changes = 1 + tried % 3; changes > 0; changes--) {
             change(&neighbour, &random);
         }
-        const run_result *const result =
-            replayer_run(judge, &neighbour, &options, SANDBOX_COVERAGE | SANDBOX_ONLY_CALLS);
+        const run_result *const result = replayer_run(judge, &neighbour, &options, flags);
         const verdict seen = result->verdict;
         calls += result->totals.calls;
         hangs += seen.kind == FINDING_HANG;
         if ((seen.kind == FINDING_NONE && (result->totals.calls != 0 || found->call == 0)) ||
-            (seen.kind == found->kind && same(seen.check, found->check))) {
+            (seen.kind == found->kind && same(seen.check, found->check) &&
+             (is_at_end || seen.op_index != VERDICT_AT_END))) {
             count_edges(&self, channel->counters, seen.kind != FINDING_NONE);
         }
         if (seen.kind != FINDING_NONE && neighbour.ops.count <= program->ops.count &&

@@ -51,7 +51,9 @@ static void ask(replayer *self, const trace *program, const run_options *options
     if (!sandbox_ask(&self->box, program, options, flags)) {
         die("cannot run %s:\n%s", spec_label(self->spec), replayer_output(self));
     }
-    if (!options->is_expendable && program != NULL && seconds_now() - began > self->longest_run) {
+    const bool was_ordinary = !options->is_expendable && program != NULL &&
+                              self->box.channel->result.verdict.kind != FINDING_HANG;
+    if (was_ordinary && seconds_now() - began > self->longest_run) {
         self->longest_run = seconds_now() - began;
     }
 }

@@ -20,27 +20,29 @@ static bool is_ordinary_run(const control_file *shared) {
 }
 
 /* A failure that is known from extreme input is news if it comes without. */
-static uint64_t *hits_of(control_file *shared, const verdict *found) {
+static failure_tally *tally_of(control_file *shared, const verdict *found) {
     const uint64_t fingerprint = verdict_fingerprint(found) + is_ordinary_run(shared);
     uint64_t index = 0;
     while (index < shared->failure_count && shared->failures[index].fingerprint != fingerprint) {
         index++;
     }
     if (index == CONTROL_FAILURE_LIMIT) {
-        return &shared->failures[index - 1].hits;
+        return &shared->failures[index - 1];
     }
     if (index == shared->failure_count) {
         shared->failures[shared->failure_count++].fingerprint = fingerprint;
     }
-    return &shared->failures[index].hits;
+    return &shared->failures[index];
 }
 
 static void report_sometimes(control_file *shared, const verdict *found) {
     static byte_list encoded;
     /* A few more than the first, because a closer look may show one to have another cause. */
-    const uint64_t hits = ++*hits_of(shared, found);
-    if (hits == 1 ||
-        (found->kind == FINDING_HANG ? !shared->has_hung : hits == 32 || hits == 1024)) {
+    failure_tally *const tally = tally_of(shared, found);
+    const uint64_t hits = ++tally->hits;
+    const bool is_due = hits == 32 || hits == 1024 || 2 * found->call < tally->soonest_call;
+    if (hits == 1 || (found->kind == FINDING_HANG ? !shared->has_hung : is_due)) {
+        tally->soonest_call = hits == 1 ? found->call : min_of(tally->soonest_call, found->call);
         shared->has_hung |= found->kind == FINDING_HANG;
         encoded.count = 0;
         trace_encode(executor_history(), &encoded);
@@ -74,7 +76,7 @@ static void run_once(control_file *shared, trace *program, const run_hooks *hook
     }
     executor_run(program, &options, hooks, false, result);
     const verdict *const found = &result->verdict;
-    if (found->kind == FINDING_HANG && has_hung && *hits_of(shared, found) == 0) {
+    if (found->kind == FINDING_HANG && has_hung && tally_of(shared, found)->hits == 0) {
         options.hang_ms =
             (uint32_t)min_of(shared->options.hang_ms, SECOND_HANG_MS); /* it may be merely slow */
         executor_run(program, &options, hooks, false, result);
@@ -134,7 +136,7 @@ void run_and_keep_going(control_file *shared, trace *program, const run_hooks *h
 
         if (found->kind == FINDING_HANG || found->kind == FINDING_RACE ||
             !step_over(program, found, fingerprint == previous,
-                       *hits_of(shared, found) > shared->counts.runs / 2)) {
+                       tally_of(shared, found)->hits > shared->counts.runs / 2)) {
             return;
         }
         previous = fingerprint;

@@ -90,17 +90,30 @@ static void log_event(void *context, const run_event *event) {
     }
 }
 
-/* The counters stand in the channel as they were before the check. */
-static bool is_in_a_check;
+/* What the counters have counted since they were last cleared is to be left out. */
+static bool is_aside;
+static unsigned crossings;
 
-static void set_checks_aside(run_state *run, bool enters) {
+static void take_counters(void) {
     size_t count = 0;
     uint8_t *const counters = coverage_counters(&count);
-    if (run->running->is_checking && count != 0) {
-        raw_memmove(enters ? channel->counters : counters, enters ? counters : channel->counters,
-                    count);
+    for (size_t i = 0; i < count && !is_aside; i++) {
+        channel->counters[i] |= counters[i];
     }
-    is_in_a_check = enters && run->running->is_checking;
+    raw_memset(counters, 0, count);
+}
+
+/* A counter wraps at 256, and a full heap often holds a multiple of that many blocks. So the
+ * counters are taken every few calls too. */
+static void count_only_calls(run_state *run, bool enters) {
+    enum { CROSSINGS_PER_TAKE = 2 * 61 };
+    const bool is_past_trace =
+        (channel->flags & SANDBOX_ONLY_TRACE) && run->result->verdict.op_index == VERDICT_AT_END;
+    const bool goes_aside = is_past_trace || (enters && run->running->is_checking);
+    if (goes_aside != is_aside || ++crossings % CROSSINGS_PER_TAKE == 0) {
+        take_counters();
+    }
+    is_aside = goes_aside;
 }
 
 static void run_request(void) {
@@ -123,22 +136,22 @@ static void run_request(void) {
         silence_sanitizers();
     }
     hooks.on_crossing = channel->options.asked.kind != INQUIRY_NONE ? stepper_on_crossing
-                        : channel->flags & SANDBOX_ONLY_CALLS       ? set_checks_aside
+                        : channel->flags & SANDBOX_ONLY_CALLS       ? count_only_calls
                                                                     : NULL;
-    is_in_a_check = false;
+    is_aside = false;
+    crossings = 0;
     size_t count = 0;
     uint8_t *const counters = coverage_counters(&count);
     if (channel->flags & SANDBOX_COVERAGE) {
         channel->counter_count = count;
         hooks.schedule_features = hooks.features =
             memset(channel->features, 0, sizeof channel->features);
-        for (size_t i = 0; i < count; i++) {
-            counters[i] = 0;
-        }
+        raw_memset(counters, 0, count);
+        raw_memset(channel->counters, 0, count);
     }
     target_run(&program, &channel->options, &hooks, &channel->result);
-    if ((channel->flags & SANDBOX_COVERAGE) && count != 0 && !is_in_a_check) {
-        memcpy(channel->counters, counters, count);
+    if (channel->flags & SANDBOX_COVERAGE) {
+        take_counters();
     }
     flush_log();
     fflush(stdout);
