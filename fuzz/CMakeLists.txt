@@ -44,7 +44,7 @@ file(GLOB tool_sources CONFIGURE_DEPENDS
      program/system/*.c program/build/*.c program/bind/*.c program/triage/*.c program/repro/*.c
      program/campaign/*.c program/pages/*.c)
 add_library(allocfuzz_tool STATIC ${tool_sources})
-target_link_libraries(allocfuzz_tool PUBLIC allocfuzz_common PkgConfig::ALLOCFUZZ_DEPS)
+target_link_libraries(allocfuzz_tool PUBLIC allocfuzz_common PkgConfig::ALLOCFUZZ_DEPS m)
 
 file(GLOB cli_sources CONFIGURE_DEPENDS program/cli/*.c)
 add_executable(allocfuzz ${cli_sources})

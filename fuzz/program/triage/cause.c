@@ -1,63 +1,35 @@
-/* A finding's core is the code that its failing neighbours take and its passing ones do not. If
- * another finding fails only by way of that core, it is a symptom. A wrong number has no code of
- * its own, so its core is faint, and then more evidence is needed. */
+/* Three questions are put in turn. Do both failures point at the same code? Does each have code of
+ * its own? Does the second only ever fail by way of the first? */
 #include "fuzz/program/triage/cause.h"
 
+#include "fuzz/program/triage/cores.h"
 #include "fuzz/program/triage/signature.h"
 
+#include <math.h>
 #include <string.h>
 
-#define SHARP_CORE 0.85
-#define CLEAR_CORE 0.55
-#define FAINT_CORE 0.4
+#define SHARP 0.85
+#define CLEAR 0.55
+#define FAINT 0.4
 #define NEARLY_ALL 0.9
 #define MOST 0.65
 #define SOME 0.3
 #define LITTLE 0.15
 
 enum { MANY_CALLS = 5, TANGLED_CALLS = 20 };
-enum { OF_THE_ARENA = EXTREME_TINY_ARENA | EXTREME_ODD_ARENA };
+/* How sure a judgement is. A share from 0 to 1 may be added, to choose among equals. */
+enum { UNRELATED, POSSIBLE, LIKELY, PROBABLE, SURE = PROBABLE + 2 };
 
-static double core_clarity(const finding *one) {
-    double best = 0;
-    for (size_t i = 0; i < one->neighbours.edges.count; i++) {
-        const double suspicion =
-            contrast_suspicion(&one->neighbours, &one->neighbours.edges.items[i]);
-        best = suspicion > best ? suspicion : best;
-    }
-    return best;
-}
-
-/* How much of the first's core the second passes through whenever it fails, from 0 to 1. */
-static double core_shared(const finding *owner, const finding *other) {
-    double whole = 0, shared = 0;
-    for (size_t i = 0; i < owner->neighbours.edges.count; i++) {
-        const edge_tally *const edge = &owner->neighbours.edges.items[i];
-        const edge_tally *const taken = contrast_edge(&other->neighbours, edge->number);
-        const double suspicion = contrast_suspicion(&owner->neighbours, edge);
-        whole += suspicion * suspicion;
-        shared +=
-            taken != NULL ? suspicion * suspicion * taken->failing / other->neighbours.failing : 0;
-    }
-    return whole != 0 ? shared / whole : 1;
-}
-
-/* Near 1 if one edge is about the most suspect for both. */
-static double core_agreement(const finding *one, const finding *other) {
-    const double clarity = core_clarity(one), other_clarity = core_clarity(other);
-    double best = 0;
-    for (size_t i = 0; i < one->neighbours.edges.count && clarity * other_clarity != 0; i++) {
-        const edge_tally *const edge = &one->neighbours.edges.items[i];
-        const edge_tally *const taken = contrast_edge(&other->neighbours, edge->number);
-        const double own = contrast_suspicion(&one->neighbours, edge) / clarity,
-                     others = taken != NULL
-                                  ? contrast_suspicion(&other->neighbours, taken) / other_clarity
-                                  : 0;
-        const double both = own < others ? own : others;
-        best = both > best ? both : best;
-    }
-    return best;
-}
+typedef struct {
+    const replayer *judge;
+    const finding *simple, *other;
+    const verdict *a, *b; /* of the simple one and of the other */
+    core core_a, core_b;
+    double agreement;
+    bool are_one_kind;
+    bool are_damage;
+    bool share_an_extreme;
+} pairing;
 
 /* Whether a small change to its trace gives the other's failure. */
 static bool turns_into(const replayer *judge, const finding *one, const finding *other) {
@@ -104,143 +76,134 @@ static bool fail_at_one_place(const replayer *judge, const verdict *a, const ver
            (verdict_has_place(a) && a->frames[0] == b->frames[0] && same_symptom(judge, a, b));
 }
 
-static bool makes_call(const finding *one, uint8_t kind) {
-    bool does = false;
-    for (size_t i = 0; i < one->program.ops.count; i++) {
-        does = does || one->program.ops.items[i].kind == kind;
+static bool have_one_suspect(const pairing *pair) {
+    const verdict *const a = pair->a, *const b = pair->b;
+    const double clarity = fmin(pair->core_a.clarity, pair->core_b.clarity);
+    const bool is_one_call = same(a->operation, b->operation);
+    const bool turns_simple = turns_into(pair->judge, pair->other, pair->simple);
+    /* Blocks are filled as far as they are said to be usable, so that answer does the damage. */
+    if (same(a->check, "usable-size") && !is_no_symptom_of_damage(b) && turns_simple) {
+        return true;
     }
-    return does;
+    if (pair->are_damage && is_one_call && pair->agreement >= MOST && verdict_has_place(a) &&
+        verdict_has_place(b) &&
+        same(function_at(pair->judge->program, a->frames[0]),
+             function_at(pair->judge->program, b->frames[0]))) {
+        return true;
+    }
+    return pair->agreement >= NEARLY_ALL && clarity >= CLEAR &&
+           ((a->kind == b->kind && clarity >= SHARP) ||
+            (pair->are_damage && fmax(pair->core_a.shared, pair->core_b.shared) >= NEARLY_ALL) ||
+            (is_one_call && turns_simple && pair->core_a.shared >= NEARLY_ALL));
 }
 
-/* Shrinking has found that a malloc will not do in place of one of the first's calls. The second
- * fails with no such call, and does not reach the same code in some other way. A realloc that loses
- * contents may do so in the free that it makes. */
-static bool does_without_its_call(const finding *simple, const finding *other) {
-    static const uint8_t kinds[] = {OP_REALLOC, OP_CALLOC};
-    bool does = false;
-    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
-        does = does || (makes_call(simple, kinds[i]) && !makes_call(other, kinds[i]));
+static bool have_their_own_causes(const pairing *pair) {
+    const double own_a = pair->core_a.own, own_b = pair->core_b.own;
+    const bool is_one_at_open = (pair->a->call == 0) != (pair->b->call == 0);
+    /* Almost any trace runs into a failure of the first call, so to do so proves nothing. */
+    const bool is_shallow = pair->a->call == 1 && pair->agreement < LITTLE;
+    return (fmax(own_a, own_b) >= SHARP && fmin(own_a, own_b) >= FAINT) ||
+           (is_shallow && own_b >= SHARP) || (is_one_at_open && !pair->share_an_extreme);
+}
+
+static double follows_from_the_simple(const pairing *pair) {
+    const verdict *const a = pair->a, *const b = pair->b;
+    const core *const core_a = &pair->core_a, *const core_b = &pair->core_b;
+    const double either = fmax(core_a->shared, core_b->shared),
+                 each = fmin(core_a->shared, core_b->shared);
+    const bool may_follow = pair->are_one_kind || !is_no_symptom_of_damage(b);
+    if (may_follow && either >= SOME &&
+        (turns_into(pair->judge, pair->simple, pair->other) ||
+         turns_into(pair->judge, pair->other, pair->simple))) {
+        return PROBABLE + either;
     }
-    return does && !simple->is_unfinished && simple->verdict.kind != FINDING_REALLOC_CONTENTS &&
-           other->neighbours.edges.count != 0 && core_shared(simple, other) < NEARLY_ALL &&
-           core_agreement(simple, other) < SHARP_CORE &&
-           (core_clarity(other) < CLEAR_CORE || core_shared(other, simple) < NEARLY_ALL);
+    if (is_about_a_product(a) != is_about_a_product(b)) {
+        return UNRELATED;
+    }
+    if (each >= MOST && fmin(core_a->clarity, core_b->clarity) >= CLEAR) {
+        return LIKELY + each;
+    }
+    if (!may_follow || (!pair->are_one_kind && does_no_damage(a))) {
+        return UNRELATED;
+    }
+    if (core_a->shared >= NEARLY_ALL) {
+        return POSSIBLE + either;
+    }
+    /* With no code of its own, it is more of the same: late damage, or the same symptom. */
+    const bool is_late = pair->are_damage && min_of(a->call, b->call) >= MANY_CALLS;
+    const bool is_alike = same_symptom(pair->judge, a, b) && core_b->shared >= NEARLY_ALL;
+    return (is_late && core_b->clarity < CLEAR) || (is_alike && core_b->clarity < FAINT)
+               ? POSSIBLE
+               : UNRELATED;
 }
 
 /* Without coverage, there is little but the symptoms to go by. */
-static double by_symptoms(const replayer *judge, const finding *simple, const finding *other) {
-    return same_symptom(judge, &simple->verdict, &other->verdict) ||
-           same_stray_access(judge, &simple->verdict, &other->verdict) ||
-           (!is_no_symptom_of_damage(&other->verdict) && turns_into(judge, other, simple));
+static bool have_like_symptoms(const pairing *pair) {
+    return same_symptom(pair->judge, pair->a, pair->b) ||
+           same_stray_access(pair->judge, pair->a, pair->b) ||
+           (!is_no_symptom_of_damage(pair->b) &&
+            turns_into(pair->judge, pair->other, pair->simple));
 }
 
-static double by_evidence(const replayer *judge, const finding *simple, const finding *other) {
-    const verdict *const a = &simple->verdict, *const b = &other->verdict;
-
-    if (fail_at_one_place(judge, a, b)) {
-        return 4;
+static double by_evidence(const pairing *pair) {
+    const finding *const simple = pair->simple, *const other = pair->other;
+    if (fail_at_one_place(pair->judge, pair->a, pair->b)) {
+        return SURE;
     }
-    const uint64_t both_need = simple->extremes & other->extremes;
     /* Undefined behaviour is a bug apart, unless it takes so many calls that it may be damage. */
-    if (simple->is_harmless != other->is_harmless && both_need == 0 &&
-        (simple->is_harmless || b->call < MANY_CALLS)) {
-        return 0;
+    if (simple->is_harmless != other->is_harmless && !pair->share_an_extreme &&
+        (simple->is_harmless || pair->b->call < MANY_CALLS)) {
+        return UNRELATED;
     }
     if (simple->neighbours.edges.count == 0 || other->neighbours.edges.count == 0) {
-        return by_symptoms(judge, simple, other);
+        return have_like_symptoms(pair) ? LIKELY : UNRELATED;
     }
-    const double forth = core_shared(simple, other), back = core_shared(other, simple);
-    const double either = forth > back ? forth : back, each = forth < back ? forth : back;
-    const double clarity = core_clarity(simple), other_clarity = core_clarity(other);
-    const bool are_damage = !is_no_symptom_of_damage(a) && !is_no_symptom_of_damage(b) &&
-                            a->kind != FINDING_REALLOC_CONTENTS &&
-                            b->kind != FINDING_REALLOC_CONTENTS;
-    const double least_clarity = clarity < other_clarity ? clarity : other_clarity;
-    if (core_agreement(simple, other) >= NEARLY_ALL &&
-        ((a->kind == b->kind && least_clarity >= SHARP_CORE) ||
-         (are_damage && least_clarity >= CLEAR_CORE && either >= NEARLY_ALL))) {
-        return 2;
+    if (have_one_suspect(pair)) {
+        return PROBABLE + pair->agreement;
     }
-    /* Blocks are filled as far as they are said to be usable, so that answer does the damage. */
-    if (same(a->check, "usable-size") && !is_no_symptom_of_damage(b) &&
-        turns_into(judge, other, simple)) {
-        return 2;
-    }
-    /* Each has code of its own that the other does without. */
-    if (other_clarity >= SHARP_CORE && back < LITTLE && clarity >= CLEAR_CORE &&
-        forth < NEARLY_ALL) {
-        return 0;
-    }
-    const bool is_one_kind = a->kind == b->kind && is_about_a_product(a) == is_about_a_product(b);
-    /* A bad copy shows at once, so damage that shows some calls later only passed that way. */
-    if (a->kind == FINDING_REALLOC_CONTENTS && !is_one_kind && b->call >= a->call + 2 &&
-        !same(b->operation, a->operation) && both_need == 0) {
-        return 0;
-    }
-    /* A small change to almost any trace runs into a shallow wrong answer. */
-    const bool is_shallow = !is_one_kind && is_no_symptom_of_damage(a) && forth < NEARLY_ALL;
-    if ((turns_into(judge, simple, other) || (turns_into(judge, other, simple) && !is_shallow)) &&
-        either >= SOME && (is_one_kind || !is_no_symptom_of_damage(b))) {
-        return 2 + either;
-    }
-    if (is_about_a_product(a) != is_about_a_product(b)) {
-        return 0;
-    }
-    if ((each >= MOST && clarity >= CLEAR_CORE && other_clarity >= CLEAR_CORE) ||
-        ((both_need & OF_THE_ARENA) != 0 && simple->extremes == other->extremes &&
-         either >= NEARLY_ALL)) {
-        return 1 + each;
-    }
-    /* Many a trace copies a block on its way to some other failure. */
-    const bool is_of_a_copy =
-        a->kind == FINDING_REALLOC_CONTENTS || b->kind == FINDING_REALLOC_CONTENTS;
-    if ((!is_one_kind && (is_no_symptom_of_damage(b) || does_no_damage(a) || is_of_a_copy)) ||
-        (simple->extremes & ~other->extremes & ~(uint64_t)OF_THE_ARENA) != 0 ||
-        (simple->extremes != 0 && other->extremes != 0 && both_need == 0)) {
-        return 0;
-    }
-    /* The core of a wild pointer's use is only the compiler's own check of it. */
-    const bool is_wild = same(b->check, MISALIGNED_USE) && !other->is_harmless && b->call > a->call;
-    const bool is_alike_otherwise =
-        is_wild || clarity >= CLEAR_CORE || other_clarity < FAINT_CORE || back >= SOME;
-    if ((forth >= (is_one_kind ? MOST : NEARLY_ALL) && is_alike_otherwise) ||
-        (both_need != 0 && either >= NEARLY_ALL)) {
-        return either;
-    }
-    const bool are_neighbours =
-        same_stray_access(judge, a, b) ||
-        (verdict_has_place(a) && verdict_has_place(b) && a->call == b->call &&
-         same(function_at(judge->program, a->frames[0]),
-              function_at(judge->program, b->frames[0])));
-    /* Damage that shows many calls later, and has no code of its own, is more of the same. */
-    const bool is_late_damage = !is_no_symptom_of_damage(a) && !is_no_symptom_of_damage(b) &&
-                                a->call >= MANY_CALLS && b->call >= MANY_CALLS &&
-                                other_clarity < CLEAR_CORE;
-    return are_neighbours || is_late_damage ||
-                   (same_symptom(judge, a, b) && back >= NEARLY_ALL && other_clarity < FAINT_CORE)
-               ? 0.5
-               : 0;
+    return have_their_own_causes(pair) ? UNRELATED : follows_from_the_simple(pair);
+}
+
+/* Beside a bug that damages the heap, neither of these is evidence of a second one: a trace that is
+ * still long, for want of time or because no line can go, and undefined behaviour that takes many
+ * calls to reach. */
+static bool proves_no_second_bug(const pairing *pair) {
+    const finding *const other = pair->other;
+    const bool is_unstudied = other->is_unfinished && other->neighbours.edges.count == 0;
+    const bool is_tangled =
+        other->is_harmless || is_unstudied
+            ? pair->b->call >= MANY_CALLS
+            : (other->is_unfinished ? pair->b->call : other->program.ops.count) >= TANGLED_CALLS;
+    return is_tangled && !is_no_symptom_of_damage(pair->b) && !does_no_damage(pair->a) &&
+           !pair->simple->is_harmless;
+}
+
+/* A bad copy is a bug of its own as often as it is a symptom. */
+static bool is_plain_damage(const verdict *found) {
+    return !is_no_symptom_of_damage(found) && found->kind != FINDING_REALLOC_CONTENTS;
 }
 
 double shared_cause(const replayer *judge, const finding *simple, const finding *other) {
-    if (simple->flaky || other->flaky || !same(simple->target, other->target) ||
-        (does_without_its_call(simple, other) &&
-         !fail_at_one_place(judge, &simple->verdict, &other->verdict))) {
-        return 0;
+    if (simple->flaky || other->flaky || !same(simple->target, other->target)) {
+        return UNRELATED;
     }
-    const double evidence = by_evidence(judge, simple, other);
-    /* Beside a bug that damages the heap, neither of these is evidence of a second one: a trace
-     * that is still long, for want of time or because no line can go, and undefined behaviour that
-     * takes many calls to reach. */
-    const bool is_unstudied = other->is_unfinished && other->neighbours.edges.count == 0;
-    const bool is_unproved =
-        other->is_harmless || is_unstudied
-            ? other->verdict.call >= MANY_CALLS
-            : (other->is_unfinished ? other->verdict.call : other->program.ops.count) >=
-                  TANGLED_CALLS;
-    if (evidence != 0 || !is_unproved || is_no_symptom_of_damage(&other->verdict) ||
-        does_no_damage(&simple->verdict) || simple->is_harmless) {
+    const verdict *const a = &simple->verdict, *const b = &other->verdict;
+    const pairing pair = {
+        judge,
+        simple,
+        other,
+        a,
+        b,
+        .core_a = core_of(&simple->neighbours, &other->neighbours),
+        .core_b = core_of(&other->neighbours, &simple->neighbours),
+        .agreement = cores_agreement(&simple->neighbours, &other->neighbours),
+        .are_one_kind = a->kind == b->kind && is_about_a_product(a) == is_about_a_product(b),
+        .are_damage = is_plain_damage(a) && is_plain_damage(b),
+        .share_an_extreme = (simple->extremes & other->extremes) != 0,
+    };
+    const double evidence = by_evidence(&pair);
+    if (evidence != UNRELATED || !proves_no_second_bug(&pair)) {
         return evidence;
     }
-    return LITTLE * (1 + core_shared(simple, other) + !is_no_symptom_of_damage(&simple->verdict));
+    return LITTLE * (1 + pair.core_a.shared + !is_no_symptom_of_damage(a)); /* less than POSSIBLE */
 }
