@@ -76,6 +76,26 @@ static bool fail_at_one_place(const replayer *judge, const verdict *a, const ver
            (verdict_has_place(a) && a->frames[0] == b->frames[0] && same_symptom(judge, a, b));
 }
 
+static bool fail_in_one_function(const pairing *pair) {
+    return verdict_has_place(pair->a) && verdict_has_place(pair->b) &&
+           same(function_at(pair->judge->program, pair->a->frames[0]),
+                function_at(pair->judge->program, pair->b->frames[0]));
+}
+
+static bool are_late(const pairing *pair) {
+    return min_of(pair->a->call, pair->b->call) >= MANY_CALLS;
+}
+
+/* A bad copy or a dirty calloc shows at once, so damage that shows later only passed that way. */
+static bool only_passes_by(const pairing *pair) {
+    const verdict *const a = pair->a, *const b = pair->b;
+    return a->kind == FINDING_CALLOC_NONZERO
+               ? b->call > a->call && !is_no_symptom_of_damage(b)
+               : a->kind == FINDING_REALLOC_CONTENTS && !pair->are_one_kind &&
+                     b->call >= a->call + 2 && !same(a->operation, b->operation) &&
+                     !pair->share_an_extreme;
+}
+
 static bool have_one_suspect(const pairing *pair) {
     const verdict *const a = pair->a, *const b = pair->b;
     const double clarity = fmin(pair->core_a.clarity, pair->core_b.clarity);
@@ -85,10 +105,9 @@ static bool have_one_suspect(const pairing *pair) {
     if (same(a->check, "usable-size") && !is_no_symptom_of_damage(b) && turns_simple) {
         return true;
     }
-    if (pair->are_damage && is_one_call && pair->agreement >= MOST && verdict_has_place(a) &&
-        verdict_has_place(b) &&
-        same(function_at(pair->judge->program, a->frames[0]),
-             function_at(pair->judge->program, b->frames[0]))) {
+    /* Where damage shows is a suspect too, so the agreement need not be as close. */
+    if (pair->are_damage && pair->agreement >= MOST &&
+        (are_late(pair) || (is_one_call && fail_in_one_function(pair)))) {
         return true;
     }
     return pair->agreement >= NEARLY_ALL && clarity >= CLEAR &&
@@ -101,9 +120,9 @@ static bool have_their_own_causes(const pairing *pair) {
     const double own_a = pair->core_a.own, own_b = pair->core_b.own;
     const bool is_one_at_open = (pair->a->call == 0) != (pair->b->call == 0);
     /* Almost any trace runs into a failure of the first call, so to do so proves nothing. */
-    const bool is_shallow = pair->a->call == 1 && pair->agreement < LITTLE;
+    const bool is_shallow = pair->a->call == 1 && pair->agreement < MOST;
     return (fmax(own_a, own_b) >= SHARP && fmin(own_a, own_b) >= FAINT) ||
-           (is_shallow && own_b >= SHARP) || (is_one_at_open && !pair->share_an_extreme);
+           (is_shallow && own_b >= MOST) || (is_one_at_open && !pair->share_an_extreme);
 }
 
 static double follows_from_the_simple(const pairing *pair) {
@@ -130,7 +149,7 @@ static double follows_from_the_simple(const pairing *pair) {
         return POSSIBLE + either;
     }
     /* With no code of its own, it is more of the same: late damage, or the same symptom. */
-    const bool is_late = pair->are_damage && min_of(a->call, b->call) >= MANY_CALLS;
+    const bool is_late = pair->are_damage && are_late(pair);
     const bool is_alike = same_symptom(pair->judge, a, b) && core_b->shared >= NEARLY_ALL;
     return (is_late && core_b->clarity < CLEAR) || (is_alike && core_b->clarity < FAINT)
                ? POSSIBLE
@@ -157,6 +176,9 @@ static double by_evidence(const pairing *pair) {
     }
     if (simple->neighbours.edges.count == 0 || other->neighbours.edges.count == 0) {
         return have_like_symptoms(pair) ? LIKELY : UNRELATED;
+    }
+    if (only_passes_by(pair)) {
+        return UNRELATED;
     }
     if (have_one_suspect(pair)) {
         return PROBABLE + pair->agreement;
