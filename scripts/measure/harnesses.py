@@ -20,7 +20,8 @@ INSTRUMENTED = ["-O1", "-fsanitize=address,undefined", "-fsanitize-recover=addre
                 "-fno-sanitize=null,nonnull-attribute,vptr,function", "-fno-optimize-sibling-calls",
                 "-mllvm", "-asan-opt-same-temp=0", "-mllvm", "-enable-tail-merge=false",
                 "-mllvm", "-sink-common-insts=false", "-mllvm", "-hoist-common-insts=false",
-                "-fsanitize-coverage=inline-8bit-counters,pc-table"]
+                "-fsanitize-coverage=inline-8bit-counters,pc-table", "-fsanitize=fuzzer-no-link",
+                "-fno-sanitize-coverage=trace-cmp,stack-depth,indirect-calls"]
 # Those that allocfuzz sets for speed (fuzz/runtime/run/reports.c), so that the baseline has them.
 ASAN_OPTIONS = ("symbolize=0:detect_leaks=0:quarantine_size_mb=8:malloc_context_size=2:"
                 "allocator_release_to_os_interval_ms=-1")

@@ -19,7 +19,7 @@ from .mutants import Mutant, digest, mutants_of, shuffled
 from .trial import JUDGES, Workshop
 
 # With seed 1, so many candidates were in view while the checks were written.
-STUDIED = 520
+STUDIED = 953
 Labels = dict[str, tuple[str, str]]
 
 

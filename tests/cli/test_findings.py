@@ -150,6 +150,17 @@ def test_three_unrelated_bugs_are_three_findings(af):
         "sanitizer:nullptr-with-nonzero-offset:free:my_free"]
 
 
+def test_a_bad_copy_does_not_take_in_later_damage(af):
+    result = keep_going(af, heap_with(af, "SHORT_BLOCK", "SHORT_COPY"), runs=600)
+    assert len(result.findings) == 2 and result.kinds.count("realloc-contents") == 1
+
+
+def test_a_short_if_is_a_suspect_of_its_own(af):
+    trace =  "b = malloc(701)\nc = malloc(1)\n"
+    result = replay(af, heap_with(af, "SHORT_BLOCK"), trace, status=1)
+    assert "size = 600" in result.out.partition("seldom reach")[2]
+
+
 def test_harmless_undefined_behaviour_is_reported_once_and_hides_nothing(af):
     source = heap_with(af, "HARMLESS_SHIFT", "DIRTY_CALLOC")
     result = keep_going(af, source)
