@@ -156,7 +156,7 @@ def test_a_bad_copy_does_not_take_in_later_damage(af):
 
 
 def test_a_short_if_is_a_suspect_of_its_own(af):
-    trace =  "b = malloc(701)\nc = malloc(1)\n"
+    trace = "b = malloc(701)\nc = malloc(1)\n"
     result = replay(af, heap_with(af, "SHORT_BLOCK"), trace, status=1)
     assert "size = 600" in result.out.partition("seldom reach")[2]
 
