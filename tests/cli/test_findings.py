@@ -155,6 +155,24 @@ def test_a_bad_copy_does_not_take_in_later_damage(af):
     assert len(result.findings) == 2 and result.kinds.count("realloc-contents") == 1
 
 
+def test_the_simpler_of_two_bugs_gets_the_signature_that_they_share(af):
+    source = af.write("bump.c", """
+        #include <stddef.h>
+        static _Alignas(16) char store[1 << 14];
+        static size_t used, sevens;
+        void *bump_malloc(size_t size) {
+            if (size > 1000 || used > 15000) return NULL;
+            void *block = store + used;
+            if (size != 777 && (size != 7 || ++sevens != 5)) used += 1008;
+            return block;
+        }""")
+    af.write("corpus/bump/queue/a", "a = malloc(7) repeat=6\n")
+    af.write("corpus/bump/queue/b", "a = malloc(1) repeat=9\nb = malloc(777)\nc = malloc(1)\n")
+    result = keep_going(af, source.name, runs=1)
+    assert result.kinds == ["overlap"] and "malloc(777)" in result.out
+    assert len(list((source.parent / "corpus/bump/crashes").iterdir())) == 1
+
+
 def test_a_short_if_is_a_suspect_of_its_own(af):
     trace = "b = malloc(701)\nc = malloc(1)\n"
     result = replay(af, heap_with(af, "SHORT_BLOCK"), trace, status=1)

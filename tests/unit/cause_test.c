@@ -86,24 +86,22 @@ TEST(a_long_trace_that_was_not_shrunk_proves_no_second_bug) {
     assert_false(is_more_of_the_same(made_up(FINDING_MISALIGNED, "aligned_alloc", 1), tangled));
 }
 
-/* A neighbour of the second fails as the first does, but the second never takes the first's edge.
- */
-static bool is_one_with_a_bad_realloc(uint8_t kind) {
+/* A neighbour of the second fails as the first does, and both need one edge. Each needs another
+ * too, which so many of its passing neighbours take. */
+static bool are_one_beside_their_own_edges(uint32_t passing) {
     finding simple = made_up(FINDING_CONTENTS_CHANGED, "malloc", 3),
-            other = made_up(FINDING_OVERLAP, "malloc", 4);
-    trace_op calls[] = {{.kind = OP_REALLOC}, {.kind = kind}};
-    simple.program.ops = (__typeof__(simple.program.ops)){&calls[0], 1, 1};
-    other.program.ops = (__typeof__(other.program.ops)){&calls[1], 1, 1};
-    add_edge(&simple, 1, NEIGHBOURS);
-    add_edge(&simple, 2, 6);
-    add_edge(&other, 1, 6);
+            other = made_up(FINDING_OVERLAP, "free", 4);
+    add_edge(&simple, 1, NEIGHBOURS / 2);
+    add_edge(&simple, 2, passing);
+    add_edge(&other, 1, NEIGHBOURS / 2);
+    add_edge(&other, 3, passing);
     LIST_PUSH(&other.neighbours.others, simple.verdict);
     return is_listed_under(simple, other);
 }
 
-TEST(a_failure_with_no_realloc_is_no_symptom_of_one_that_needs_it) {
-    assert_true(is_one_with_a_bad_realloc(OP_REALLOC));
-    assert_false(is_one_with_a_bad_realloc(OP_MALLOC));
+TEST(failures_that_each_have_sharp_code_of_their_own_are_two) {
+    assert_true(are_one_beside_their_own_edges(NEIGHBOURS / 2));
+    assert_false(are_one_beside_their_own_edges(0));
 }
 
 TEST(a_trace_that_there_was_no_time_to_study_proves_no_second_bug) {
@@ -146,19 +144,18 @@ TEST(a_usable_size_that_is_too_large_explains_damage) {
     assert_false(explains_damage(""));
 }
 
-static bool explains_a_misaligned_use(const char *check) {
-    finding simple = made_up(FINDING_CONTENTS_CHANGED, "malloc", 2),
-            other = made_up(FINDING_SANITIZER, "free", 4);
-    snprintf(other.verdict.check, sizeof other.verdict.check, "%s", check);
-    add_edge(&simple, 1, NEIGHBOURS / 2);
+static bool is_one_with_a_failure_to_open(uint64_t extremes) {
+    finding simple = made_up(FINDING_OUT_OF_BOUNDS, "open", 0),
+            other = made_up(FINDING_OVERLAP, "malloc", 2);
+    simple.extremes = other.extremes = extremes;
+    add_edge(&simple, 1, NEIGHBOURS);
     add_edge(&other, 1, NEIGHBOURS);
-    add_edge(&other, 2, 0);
     return is_listed_under(simple, other);
 }
 
-TEST(a_wild_pointer_after_damage_is_a_symptom) {
-    assert_true(explains_a_misaligned_use(MISALIGNED_USE));
-    assert_false(explains_a_misaligned_use("invalid-shift-base"));
+TEST(a_failure_to_open_explains_only_what_needs_the_same_arena) {
+    assert_true(is_one_with_a_failure_to_open(EXTREME_TINY_ARENA));
+    assert_false(is_one_with_a_failure_to_open(0));
 }
 
 int main(void) {
@@ -167,11 +164,11 @@ int main(void) {
         cmocka_unit_test(running_into_a_shallow_wrong_answer_is_no_evidence),
         cmocka_unit_test(late_damage_with_no_code_of_its_own_is_a_symptom),
         cmocka_unit_test(a_long_trace_that_was_not_shrunk_proves_no_second_bug),
-        cmocka_unit_test(a_failure_with_no_realloc_is_no_symptom_of_one_that_needs_it),
+        cmocka_unit_test(failures_that_each_have_sharp_code_of_their_own_are_two),
         cmocka_unit_test(a_trace_that_there_was_no_time_to_study_proves_no_second_bug),
         cmocka_unit_test(failures_of_one_kind_that_hang_on_one_edge_are_one),
         cmocka_unit_test(a_usable_size_that_is_too_large_explains_damage),
-        cmocka_unit_test(a_wild_pointer_after_damage_is_a_symptom),
+        cmocka_unit_test(a_failure_to_open_explains_only_what_needs_the_same_arena),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
