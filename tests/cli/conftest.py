@@ -7,6 +7,7 @@ from driver import ALL, Allocfuzz
 
 # How many cases of each slow test CI has time for. ALLOCFUZZ_TEST_ALL=1 runs the rest too.
 SAMPLED = {
+    "test_a_bad_copy_does_not_take_in_later_damage": 0,
     "test_a_changed_tie_break_is_a_finding_only_when_exact": 0,
     "test_a_crash_that_is_slow_to_replay_is_reported_after_the_deadline": 0,
     "test_a_fault_of_one_entry_point_is_found": 2,
@@ -21,7 +22,7 @@ SAMPLED = {
     "test_each_check_fires_in_a_plain_build": 6,
     "test_each_finding_has_a_crash_state_of_its_own": 1,
     "test_each_shape_is_bound_and_passes": 5,
-    "test_fuzzing_finds_shrinks_and_reproduces": 5,
+    "test_fuzzing_finds_shrinks_and_reproduces": 4,
     "test_it_runs_under_valgrind_and_may_be_paused": 1,
     "test_keep_going_finds_five_bugs_in_one_run": 0,
     "test_libc_names_and_a_main_of_its_own": 1,

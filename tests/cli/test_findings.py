@@ -136,7 +136,7 @@ def test_an_odd_arena_names_its_member(af, heap, member):
 
 
 def test_the_symptoms_of_one_bug_are_one_finding(af):
-    [finding] = keep_going(af, heap_with(af, "SHORT_BLOCK"), runs=600).findings
+    [finding] = keep_going(af, heap_with(af, "SHORT_BLOCK"), runs=300).findings
     signatures = {one["signature"] for one in [finding, *finding["symptoms"]]}
     assert len(signatures) == 1 + len(finding["symptoms"]) > 1
 

@@ -67,8 +67,9 @@ def prefix(package):
 def test_the_package_stands_alone(package, prefix):
     depends = run("dpkg-deb", "--field", package, "Depends", cwd=prefix)
     linked = re.findall(r"NEEDED.*\[(.*)\]", run("readelf", "-d", "bin/allocfuzz", cwd=prefix))
-    # Debian names the package of libNAME.so.N libNAMEN.
-    needed = {name.replace(".so.", "") for name in linked} | {"clang", "llvm", "binutils"}
+    # Debian names the package of libNAME.so.N libNAMEN, and libm comes with libc.
+    needed = {name.replace(".so.", "") for name in linked} - {"libm6"}
+    needed |= {"clang", "llvm", "binutils"}
     assert "libc6" in needed and needed <= set(re.findall(r"[\w+-]+", depends))
     assert [path for path in prefix.rglob("*") if path.is_symlink()] == []
     assert "MIT License" in (prefix / "share/doc/allocfuzz/copyright").read_text()
