@@ -55,6 +55,7 @@ static bool is_one_with_a_neighbour(finding_kind kind) {
 TEST(running_into_a_shallow_wrong_answer_is_no_evidence) {
     assert_true(is_one_with_a_neighbour(FINDING_OUT_OF_BOUNDS));
     assert_false(is_one_with_a_neighbour(FINDING_CALLOC_NONZERO));
+    assert_false(is_one_with_a_neighbour(FINDING_LEAK));
 }
 
 /* The two share no code, and the second has none that is clearly its own. */
@@ -68,6 +69,8 @@ TEST(late_damage_with_no_code_of_its_own_is_a_symptom) {
     const finding late = made_up(FINDING_OVERLAP, "malloc", 6);
     assert_true(is_more_of_the_same(late, made_up(FINDING_INVARIANT, "free", 7)));
     assert_false(is_more_of_the_same(late, made_up(FINDING_LEAK, "end", 7)));
+    assert_false(is_more_of_the_same(made_up(FINDING_INVARIANT, "malloc", 6),
+                                     made_up(FINDING_INVARIANT, "free", 7)));
     assert_false(is_more_of_the_same(late, made_up(FINDING_MISALIGNED, "malloc", 7)));
     assert_true(is_more_of_the_same(late, made_up(FINDING_MISALIGNED, "malloc", 12)));
     assert_false(is_more_of_the_same(made_up(FINDING_OVERLAP, "malloc", 2),
@@ -129,6 +132,14 @@ TEST(failures_of_one_kind_that_hang_on_one_edge_are_one) {
     assert_false(are_one_by_an_edge(NEIGHBOURS / 2));
 }
 
+TEST(a_product_that_overflows_is_no_symptom_of_a_size_that_wraps) {
+    const finding wraps = made_up(FINDING_IMPOSSIBLE_SIZE, "malloc", 1);
+    finding other = made_up(FINDING_IMPOSSIBLE_SIZE, "calloc", 1);
+    assert_true(are_one_if_close(wraps, other));
+    snprintf(other.verdict.check, sizeof other.verdict.check, "product");
+    assert_false(are_one_if_close(wraps, other));
+}
+
 static bool explains_damage(const char *check) {
     finding simple = made_up(FINDING_OUT_OF_BOUNDS, "malloc", 1),
             other = made_up(FINDING_CONTENTS_CHANGED, "malloc", 2);
@@ -167,6 +178,7 @@ int main(void) {
         cmocka_unit_test(failures_that_each_have_sharp_code_of_their_own_are_two),
         cmocka_unit_test(a_trace_that_there_was_no_time_to_study_proves_no_second_bug),
         cmocka_unit_test(failures_of_one_kind_that_hang_on_one_edge_are_one),
+        cmocka_unit_test(a_product_that_overflows_is_no_symptom_of_a_size_that_wraps),
         cmocka_unit_test(a_usable_size_that_is_too_large_explains_damage),
         cmocka_unit_test(a_failure_to_open_explains_only_what_needs_the_same_arena),
     };

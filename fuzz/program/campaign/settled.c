@@ -30,10 +30,12 @@ bool is_worth_another_look(const reporter *self, const verdict *found) {
     size_t entries = 0;
     for (size_t i = 0; i < self->settled.count; i++) {
         const settled_failure *const earlier = &self->settled.items[i];
-        if (earlier->is_known && same_stray_access(self->judge, &earlier->verdict, found)) {
+        const bool is_alike = same_signature(self->judge, &earlier->verdict, found);
+        if (earlier->is_known &&
+            (is_alike || same_stray_access(self->judge, &earlier->verdict, found))) {
             return false;
         }
-        entries += same_signature(self->judge, &earlier->verdict, found);
+        entries += is_alike;
     }
     const finding *const twin =
         findings_twin_of(self, &(finding){.target = self->judge->name,

@@ -82,8 +82,10 @@ static bool fail_in_one_function(const pairing *pair) {
                 function_at(pair->judge->program, pair->b->frames[0]));
 }
 
+/* A walker sees damage as soon as it is done, however many calls it took to get there. */
 static bool are_late(const pairing *pair) {
-    return min_of(pair->a->call, pair->b->call) >= MANY_CALLS;
+    return min_of(pair->a->call, pair->b->call) >= MANY_CALLS &&
+           (pair->a->kind != FINDING_INVARIANT || pair->b->kind != FINDING_INVARIANT);
 }
 
 /* A bad copy or a dirty calloc shows at once, so damage that shows later only passed that way. */
@@ -111,7 +113,7 @@ static bool have_one_suspect(const pairing *pair) {
         return true;
     }
     return pair->agreement >= NEARLY_ALL && clarity >= CLEAR &&
-           ((a->kind == b->kind && clarity >= SHARP) ||
+           ((pair->are_one_kind && clarity >= SHARP) ||
             (pair->are_damage && fmax(pair->core_a.shared, pair->core_b.shared) >= NEARLY_ALL) ||
             (is_one_call && turns_simple && pair->core_a.shared >= NEARLY_ALL));
 }
@@ -130,7 +132,8 @@ static double follows_from_the_simple(const pairing *pair) {
     const core *const core_a = &pair->core_a, *const core_b = &pair->core_b;
     const double either = fmax(core_a->shared, core_b->shared),
                  each = fmin(core_a->shared, core_b->shared);
-    const bool may_follow = pair->are_one_kind || !is_no_symptom_of_damage(b);
+    const bool may_follow =
+        pair->are_one_kind || (!is_no_symptom_of_damage(b) && !does_no_damage(a));
     if (may_follow && either >= SOME &&
         (turns_into(pair->judge, pair->simple, pair->other) ||
          turns_into(pair->judge, pair->other, pair->simple))) {
@@ -142,7 +145,7 @@ static double follows_from_the_simple(const pairing *pair) {
     if (each >= MOST && fmin(core_a->clarity, core_b->clarity) >= CLEAR) {
         return LIKELY + each;
     }
-    if (!may_follow || (!pair->are_one_kind && does_no_damage(a))) {
+    if (!may_follow) {
         return UNRELATED;
     }
     if (core_a->shared >= NEARLY_ALL) {
