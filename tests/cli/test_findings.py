@@ -170,7 +170,7 @@ def test_the_simpler_of_two_bugs_gets_the_signature_that_they_share(af):
     af.write("corpus/bump/queue/b", "a = malloc(1) repeat=9\nb = malloc(777)\nc = malloc(1)\n")
     result = keep_going(af, source.name, runs=1)
     assert result.kinds == ["overlap"] and "malloc(777)" in result.out
-    assert len(list((source.parent / "corpus/bump/crashes").iterdir())) == 1
+    assert len(list((source.parent / "corpus/bump/crashes").iterdir())) == 2
 
 
 def test_a_short_if_is_a_suspect_of_its_own(af):

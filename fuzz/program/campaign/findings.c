@@ -102,9 +102,6 @@ static bool remove_from(finding_list *list, const finding *one) {
 
 void findings_withdraw(reporter *self, const finding *one) {
     finding_list *const findings = &self->results->findings;
-    if (one->path != NULL) {
-        unlink(one->path);
-    }
     if (remove_from(findings, one)) {
         self->found--;
         self->held--;

@@ -13,7 +13,7 @@ void findings_add(reporter *self, finding *found);
 static inline bool finding_may_be_replaced(const finding *one) {
     return one->newly_saved && !one->is_explained && !one->flaky && one->known == NULL;
 }
-/* Takes out one that may be replaced, and deletes its trace. */
+/* Takes out one that may be replaced. Its trace stays, since another run may have named it. */
 void findings_withdraw(reporter *self, const finding *one);
 /* Groups those that are held, and prints the simplest of each new group. `seconds` are for
  * finishing their shrinking. */
