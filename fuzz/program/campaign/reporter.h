@@ -5,7 +5,7 @@
 #include "fuzz/program/campaign/corpus.h"
 #include "fuzz/program/triage/summary.h"
 
-/* A failure that needs no second look. */
+/* A failure that has been dealt with. */
 typedef struct {
     verdict verdict;
     bool is_ordinary; /* if not, the same failure without extreme input is still of interest */

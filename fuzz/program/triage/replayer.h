@@ -22,7 +22,7 @@ typedef struct {
     /* After an interrupt, or past this time if it is not 0, an expendable run is abandoned once it
      * has taken far longer than any other. It then counts as passing. */
     double deadline;
-    double longest_run; /* in seconds, of those that were not expendable */
+    double longest_run; /* in seconds, of those that neither hung nor were expendable */
 } replayer;
 
 /* Builds the target, tells the user what was detected, and starts it. `kind` is PROGRAM_REPLAY or
